@@ -1,0 +1,1 @@
+"""Plots, the terminal view and marker geometry."""

@@ -1,0 +1,1 @@
+"""Signal processing: geometry, STFT, the sliding beamformer, sources and the engine."""

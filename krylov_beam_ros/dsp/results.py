@@ -1,0 +1,103 @@
+"""What the engine returns. Times count from the stream's first sample."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Source:
+    """One tracked source at one moment."""
+
+    id: int
+    """From 1 up; never given to another source."""
+    azimuth_deg: float
+    elevation_deg: float
+    strength: float
+    """Its recent evidence, 0 to 1."""
+    activity: float
+    """1 while it sounds, falling towards 0 in a pause."""
+    beam: int = -1
+    """Its channel of the beams under ``follow_sources``, else -1."""
+
+    @property
+    def active(self) -> bool:
+        """Whether it is sounding now."""
+        return self.activity >= 0.5
+
+
+@dataclass(frozen=True)
+class HeardSource:
+    """One distinct source over a whole recording."""
+
+    id: int
+    azimuth_deg: float
+    elevation_deg: float
+    strength: float
+    active_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """One scan. The arrays have one entry for each direction of the grid."""
+
+    time_s: float
+    """The centre of the newest frame."""
+    azimuth_deg: np.ndarray
+    elevation_deg: np.ndarray
+    power_db: np.ndarray
+    """Loaded Capon power summed over the scanned bins, in dB of full scale squared."""
+    evidence: np.ndarray
+    """The bins' votes since the last spectrum, 0 to 1."""
+    sources: tuple[Source, ...] = ()
+    """Strongest first."""
+
+
+@dataclass(frozen=True)
+class Status:
+    """How the hops of one ``push`` went."""
+
+    hops: int
+    wng_floor_db: float
+    """The floor for the live channels; the lowest, if it changed within these hops."""
+    wng_db: tuple[float, ...]
+    """For each beam, the lowest WNG of any bin in these hops."""
+    loading_db: float
+    """Mean of mu over the SCM's mean diagonal, in the last hop."""
+    guard_actions: int
+    """Bins whose loading the guard had to raise."""
+    beam_directions_deg: tuple[tuple[float, float], ...]
+    """(azimuth, elevation) of each beam."""
+    beam_source_ids: tuple[int, ...]
+    """The source that each beam follows, -1 for none."""
+    excluded_channels: tuple[int, ...] = ()
+    """Stream channels left out as faulty."""
+
+    @property
+    def min_wng_db(self) -> float:
+        """The lowest WNG of any beam."""
+        return min(self.wng_db)
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something the user should hear of. ``kind`` is stable, to throttle or merge by; ``text`` is a sentence."""
+
+    kind: str
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """What one ``push`` completed."""
+
+    beams: np.ndarray
+    """(m, beams) float32, aligned with the input."""
+    first_sample: int
+    """The stream index of ``beams[0]``."""
+    spectra: tuple[Spectrum, ...] = ()
+    status: Status | None = None
+    """None when no hop was completed."""
+    notices: tuple[Notice, ...] = ()

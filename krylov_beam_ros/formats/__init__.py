@@ -1,0 +1,1 @@
+"""Readers and writers: PCM, sound files, SIO, bags, geometry and parameter files."""
