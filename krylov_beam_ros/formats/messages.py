@@ -1,0 +1,218 @@
+"""Audio messages to blocks, and results to the fields of our messages.
+
+Messages are read by attribute and written as nested dictionaries, so rclpy and rosbags are served alike.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..dsp.limits import check_sample_rate
+from ..dsp.results import Source, Spectrum, Status
+from ..errors import InputError
+from .pcm import check_shape, decode_pcm, pcm_format
+
+AUDIO_FRAME = "krylov_beam_ros/msg/AudioFrame"
+AUDIO_DATA = "audio_common_msgs/msg/AudioData"
+AUDIO_DATA_STAMPED = "audio_common_msgs/msg/AudioDataStamped"
+AUDIO_STAMPED = "audio_common_msgs/msg/AudioStamped"
+AUDIO_UTILS_FRAMES = ("audio_utils_msgs/msg/AudioFrame", "audio_utils/msg/AudioFrame")
+AUDIO_INFO = "audio_common_msgs/msg/AudioInfo"
+AUDIO_TYPES = (AUDIO_FRAME, AUDIO_DATA_STAMPED, AUDIO_DATA, AUDIO_STAMPED, *AUDIO_UTILS_FRAMES)
+NEEDS_INFO = (AUDIO_DATA, AUDIO_DATA_STAMPED)
+"""The types whose format comes apart, in an ``AudioInfo``."""
+
+_PORTAUDIO_FORMATS = {
+    1: ("float32_data", "F32LE"),
+    2: ("int32_data", "S32LE"),
+    8: ("int16_data", "S16LE"),
+    16: ("int8_data", "S8"),
+    32: ("uint8_data", "U8"),
+}
+_MAX_FIRST_SAMPLE = 1 << 53
+_MAX_STAMP_NS = (1 << 31) * 10**9 - 1
+
+Fields = dict[str, Any]
+
+
+@dataclass(eq=False)
+class Block:
+    """The audio of one message."""
+
+    samples: np.ndarray
+    """(n, channels) float32."""
+    sample_rate: float
+    stamp_ns: int = 0
+    """The time of the first sample."""
+    first_sample: int | None = None
+    """None where the message does not say."""
+    frame_id: str = ""
+    stamped: bool = True
+    """False where ``stamp_ns`` is only the time of arrival."""
+    sender: bytes = b""
+    """Identifies the publisher, where the middleware tells."""
+    sequence: int | None = None
+    """The publisher's count of its messages, where the middleware tells."""
+
+
+def decode_audio(type_name: str, message: Any, info: Any = None, arrival_ns: int = 0) -> Block:
+    """Decode a message of one of ``AUDIO_TYPES``, or raise ``InputError``.
+
+    ``info`` is the latest ``AudioInfo``, for ``NEEDS_INFO``. ``arrival_ns`` stands in for a missing header.
+    """
+    first_sample = None
+    if type_name == AUDIO_FRAME:
+        rate, first_sample = message.sample_rate, int(message.first_sample)
+        if first_sample > _MAX_FIRST_SAMPLE:
+            raise InputError(f"an audio block's first_sample is {first_sample}; count the samples from 0")
+        check_shape(len(message.data), int(message.channels))
+        samples = np.asarray(message.data, dtype=np.float32).reshape(-1, int(message.channels))
+    elif type_name in NEEDS_INFO:
+        check_info(info)
+        data = message.data if type_name == AUDIO_DATA else message.audio.data
+        rate, samples = info.sample_rate, decode_pcm(data, info.sample_format, int(info.channels))
+    elif type_name == AUDIO_STAMPED:
+        rate, samples = message.audio.info.rate, _decode_portaudio(message.audio)
+    elif type_name in AUDIO_UTILS_FRAMES:
+        rate, samples = message.sampling_frequency, decode_pcm(message.data, message.format, int(message.channel_count))
+    else:
+        raise InputError(f"{type_name} is no audio message; use one of {', '.join(AUDIO_TYPES)}")
+    rate = check_sample_rate(rate)
+    if type_name == AUDIO_DATA:
+        return Block(samples, rate, arrival_ns, stamped=False)
+    stamp = stamp_ns(message.header.stamp)
+    if type_name in AUDIO_UTILS_FRAMES and stamp:  # this driver stamps the block's end
+        stamp -= round(len(samples) * 1e9 / rate)
+    return Block(samples, rate, stamp, first_sample, message.header.frame_id)
+
+
+def check_info(info: Any) -> None:
+    """Refuse an ``AudioInfo`` that is missing (None) or describes anything but raw PCM."""
+    if info is None:
+        raise InputError(
+            "audio came before its AudioInfo, which holds the rate and the format; "
+            "make sure the driver's audio_info topic is published (or recorded) beside the audio, or remap audio_info"
+        )
+    if info.coding_format.lower() not in ("wave", "wav", "raw", "pcm", ""):
+        raise InputError(
+            f"the audio is coded as {info.coding_format[:40]!r}, not raw PCM; start audio_capture with format:=wave"
+        )
+    pcm_format(info.sample_format)
+
+
+def _decode_portaudio(audio: Any) -> np.ndarray:
+    if audio.info.format not in _PORTAUDIO_FORMATS:
+        raise InputError(
+            f"the sample format {audio.info.format} is unknown; "
+            "set the driver's format to 1 (float32), 2 (int32), 8 (int16), 16 (int8) or 32 (uint8)"
+        )
+    field, name = _PORTAUDIO_FORMATS[audio.info.format]
+    values = np.asarray(getattr(audio.audio_data, field))
+    return decode_pcm(np.ascontiguousarray(values, values.dtype.newbyteorder("<")), name, int(audio.info.channels))
+
+
+def stamp_ns(stamp: Any) -> int:
+    """Nanoseconds of a ``builtin_interfaces/Time``."""
+    return int(stamp.sec) * 10**9 + int(stamp.nanosec)
+
+
+def header_fields(time_ns: int, frame_id: str) -> Fields:
+    """A ``std_msgs/Header``."""
+    sec, nanosec = divmod(min(max(time_ns, 0), _MAX_STAMP_NS), 10**9)
+    return {"stamp": {"sec": sec, "nanosec": nanosec}, "frame_id": frame_id}
+
+
+def audio_fields(header: Fields, samples: np.ndarray, first_sample: int, sample_rate: float) -> Fields:
+    """An ``AudioFrame`` of (n, channels) samples."""
+    return {
+        "header": header,
+        "first_sample": int(first_sample),
+        "sample_rate": float(sample_rate),
+        "channels": samples.shape[1],
+        "data": np.ascontiguousarray(samples, dtype=np.float32).reshape(-1),
+    }
+
+
+def spectrum_fields(header: Fields, spectrum: Spectrum) -> Fields:
+    """A ``SpatialSpectrum``."""
+    names = ("azimuth_deg", "elevation_deg", "power_db", "evidence")
+    return {"header": header} | {name: np.asarray(getattr(spectrum, name), dtype=np.float32) for name in names}
+
+
+def sources_fields(header: Fields, sources: Iterable[Source]) -> Fields:
+    """A ``SourceArray``."""
+    return {"header": header, "sources": [_source_fields(source) for source in sources]}
+
+
+def _source_fields(source: Source) -> Fields:
+    azimuth, elevation = math.radians(source.azimuth_deg), math.radians(source.elevation_deg)
+    flat = math.cos(elevation)
+    return {
+        "id": int(source.id),
+        "azimuth_deg": float(source.azimuth_deg),
+        "elevation_deg": float(source.elevation_deg),
+        "direction": {"x": flat * math.cos(azimuth), "y": flat * math.sin(azimuth), "z": math.sin(elevation)},
+        "strength": float(source.strength),
+        "activity": float(source.activity),
+        "beam": int(source.beam),
+    }
+
+
+def status_fields(
+    header: Fields,
+    status: Status,
+    first_sample: int,
+    loading: str,
+    *,
+    compute_time_s: float = 0.0,
+    audio_time_s: float = 0.0,
+    scan_thinning: int = 1,
+    processed_samples: int = 0,
+    lost_samples: int = 0,
+    dropped_samples: int = 0,
+) -> Fields:
+    """A ``BeamStatus``."""
+    azimuths, elevations = np.array(status.beam_directions_deg, dtype=np.float32).reshape(-1, 2).T.copy()
+    return {
+        "header": header,
+        "first_sample": int(first_sample),
+        "hops": int(status.hops),
+        "loading": loading,
+        "loading_db": float(status.loading_db),
+        "wng_floor_db": float(status.wng_floor_db),
+        "min_wng_db": float(status.min_wng_db),
+        "guard_actions": int(status.guard_actions),
+        "wng_db": np.array(status.wng_db, dtype=np.float32),
+        "beam_azimuths_deg": azimuths,
+        "beam_elevations_deg": elevations,
+        "beam_source_ids": np.array(status.beam_source_ids, dtype=np.int32),
+        "excluded_channels": np.array(status.excluded_channels, dtype=np.uint16),
+        "compute_time_s": float(compute_time_s),
+        "audio_time_s": float(audio_time_s),
+        "scan_thinning": scan_thinning,
+        "processed_samples": processed_samples,
+        "lost_samples": lost_samples,
+        "dropped_samples": dropped_samples,
+    }
+
+
+def truth_fields(header: Fields, sources: Iterable[Any]) -> Fields:
+    """A ``GroundTruth`` of a scene's true sources."""
+    return {
+        "header": header,
+        "sources": [
+            {
+                "id": int(source.id),
+                "azimuth_deg": float(source.azimuth_deg),
+                "elevation_deg": float(source.elevation_deg),
+                "level_db": float(source.level_db),
+                "is_target": bool(source.is_target),
+            }
+            for source in sources
+        ],
+    }
