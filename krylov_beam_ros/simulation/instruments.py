@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Instrument:
         envelope *= np.cos(0.5 * np.pi * np.arange(len(time_s)) / len(time_s))
         envelope /= math.sqrt(np.sum(envelope**2) / beat)
 
-        @lru_cache(maxsize=None)
+        @cache
         def tone(pitch_hz: float) -> np.ndarray:
             # One period as a table: a note then costs the same however many harmonics it has.
             orders = np.arange(1, int(min(0.45 * sample_rate, 8000.0) / pitch_hz) + 1)
@@ -63,6 +63,6 @@ class Instrument:
         return read
 
 
-MELODY = Instrument(0.3, 0.22, (261.6, 293.7, 329.6, 392.0, 440.0, 523.3, 587.3, 659.3), breath=0.04)
+MELODY = Instrument(0.3, 0.22, (261.6, 293.7, 329.6, 392.0, 440.0, 523.3, 587.3, 659.3), breath=0.12)
 SHAKER = Instrument(0.15, 0.07, (), breath=1.0)
 BASS = Instrument(0.45, 0.3, (110.0, 130.8, 146.8, 164.8, 196.0), breath=0.15)

@@ -1,0 +1,183 @@
+"""Seeded shoebox rooms from pyroomacoustics' image-source model, each heard by all three arrays."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import scipy.signal
+
+from . import speech
+from .store import RATE, cached
+
+DURATION_S = 8.0
+RT60S = (0.2, 0.4, 0.6)
+WALK_DEG_S = 20.0
+SNR_DB = 25.0
+"""One talker's mean level over the sensor noise."""
+
+_ONSETS_S = (0.5, 2.0, 3.5)
+_APART_DEG = 40.0
+_STEP_S = 0.1
+_EARLY_ORDER = 4
+_TALKER_RMS = 0.03
+
+
+def _ring(count: int, radius_m: float) -> np.ndarray:
+    angles = 2 * np.pi * np.arange(count) / count
+    return radius_m * np.column_stack([np.cos(angles), np.sin(angles), np.zeros(count)])
+
+
+ARRAYS = {
+    4: _ring(4, 0.032),
+    8: _ring(8, 0.05),
+    16: 0.042 * np.array([(x - 1.5, y - 1.5, 0.0) for x in range(4) for y in range(4)]),
+}
+"""Level boards: rings of 64 and 100 mm diameter, and a square grid of 42 mm pitch."""
+
+
+@dataclass(frozen=True, eq=False)
+class Room:
+    """One room as one array heard it. The talkers start in turn and talk to the end. Only the first may walk."""
+
+    name: str
+    rt60_s: float
+    measured_rt60_s: float
+    moving: bool
+    positions: np.ndarray
+    """(M, 3)."""
+    samples: np.ndarray
+    """(n, M) float32 at 16 kHz."""
+    centre: np.ndarray
+    """(n,) what a microphone at the centroid hears."""
+    direct: np.ndarray
+    """(n, talkers) each talker's direct sound at the centroid."""
+    onsets_s: np.ndarray
+    """(talkers,) when the first sound arrives."""
+    start_deg: np.ndarray
+    turn_deg_s: np.ndarray
+    elevation_deg: np.ndarray
+
+    def azimuth_deg(self, time_s: float) -> np.ndarray:
+        """(talkers,) true azimuths."""
+        return (self.start_deg + self.turn_deg_s * time_s) % 360.0
+
+
+def rooms(seed: int = 0, microphones: Sequence[int] = (4, 8, 16)) -> Iterator[Room]:
+    """18 rooms for each array: every RT60 with one, two and three talkers, still and moving."""
+    for rt60_s, talkers, moving in itertools.product(RT60S, (1, 2, 3), (False, True)):
+        case = (seed, rt60_s, talkers, moving)
+        made = cached("room", (case, speech.voices()), partial(_render, *case))
+        heard = dict(zip(ARRAYS, np.split(made["samples"][:, 1:], np.cumsum(list(ARRAYS))[:-1], axis=1)))
+        for size in microphones:
+            yield Room(
+                f"{size} mics, RT60 {rt60_s} s, {talkers} talking, {'one walks' if moving else 'still'}",
+                rt60_s,
+                float(made["measured_rt60_s"]),
+                moving,
+                ARRAYS[size],
+                np.ascontiguousarray(heard[size]),
+                made["samples"][:, 0],
+                *(made[key] for key in ("direct", "onsets_s", "start_deg", "turn_deg_s", "elevation_deg")),
+            )
+
+
+class _Shoebox:
+    """A room whose walls are adjusted until its measured decay is near the RT60 asked for."""
+
+    def __init__(self, rt60_s: float, random: np.random.Generator) -> None:
+        import pyroomacoustics
+
+        self._library = pyroomacoustics
+        self._size = random.uniform((6.0, 5.5, 2.7), (8.0, 7.0, 3.2))
+        self.centre = np.array([*(self._size[:2] / 2 + random.uniform(-0.4, 0.4, 2)), random.uniform(0.7, 1.0)])
+        self._absorption, self.order = pyroomacoustics.inverse_sabine(rt60_s, self._size)
+        for attempt in range(3):
+            if attempt:
+                self._absorption = 1 - (1 - self._absorption) ** (self.measured_rt60_s / rt60_s)
+            response = self.responses(np.array([1.3, 0.9, 0.5]), np.zeros((1, 3)), self.order)[:, 0]
+            self.measured_rt60_s: float = pyroomacoustics.experimental.measure_rt60(response, RATE, decay_db=30)
+
+    def responses(self, place: np.ndarray, positions: np.ndarray, order: int) -> np.ndarray:
+        """(taps, M) impulse responses; both places count from the array's centroid."""
+        walls = self._library.Material(self._absorption)
+        room = self._library.ShoeBox(self._size, fs=RATE, materials=walls, max_order=order)
+        room.add_source(self.centre + place)
+        room.add_microphone_array((self.centre + positions).T)
+        room.compute_rir()
+        taps = max(len(response[0]) for response in room.rir)
+        return np.column_stack([np.pad(response[0], (0, taps - len(response[0]))) for response in room.rir])
+
+
+def _convolved(dry: np.ndarray, responses: np.ndarray) -> np.ndarray:
+    return scipy.signal.fftconvolve(dry[:, None], responses, axes=0)[: len(dry)]
+
+
+def _place(azimuth_deg: float, elevation_deg: float, distance_m: float) -> np.ndarray:
+    azimuth, elevation = np.radians([azimuth_deg, elevation_deg])
+    return distance_m * np.cos(elevation) * np.array([np.cos(azimuth), np.sin(azimuth), np.tan(elevation)])
+
+
+def _walked(box: _Shoebox, dry: np.ndarray, places: Sequence[np.ndarray], positions: np.ndarray) -> np.ndarray:
+    """Direct sound and early reflections follow the talker, cross-faded; the late tail is that of the middle place."""
+    middle = places[len(places) // 2]
+    sound = _convolved(dry, box.responses(middle, positions, box.order))
+    sound -= _convolved(dry, box.responses(middle, positions, _EARLY_ORDER))
+    step = round(_STEP_S * RATE)
+    for index, place in enumerate(places):
+        span = np.arange(max(0, (index - 1) * step), min(len(dry), (index + 1) * step))
+        piece = dry[span] * (1 - np.abs(span / step - index))
+        if piece.any():
+            early = scipy.signal.fftconvolve(piece[:, None], box.responses(place, positions, _EARLY_ORDER), axes=0)
+            sound[span[0] : span[0] + len(early)] += early[: len(dry) - span[0]]
+    return sound
+
+
+def _azimuths(talkers: int, moving: bool, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Azimuths at time 0 and their rates, such that no two talkers ever come near each other."""
+    turn = np.zeros(talkers)
+    turn[0] = moving * WALK_DEG_S * random.choice((-1, 1))
+    while True:
+        start = random.uniform(0, 360, talkers)
+        paths = start + np.outer(np.linspace(0, DURATION_S, 50), turn)
+        gaps = [(paths[:, a] - paths[:, b] + 180) % 360 - 180 for a, b in itertools.combinations(range(talkers), 2)]
+        if all(np.abs(gap).min() >= _APART_DEG for gap in gaps):
+            return start, turn
+
+
+def _render(seed: int, rt60_s: float, talkers: int, moving: bool) -> dict[str, np.ndarray]:
+    random = np.random.default_rng([seed, round(1000 * rt60_s), talkers, moving])
+    box = _Shoebox(rt60_s, random)
+    positions = np.vstack([np.zeros((1, 3)), *ARRAYS.values()])
+    count = round(DURATION_S * RATE)
+    start, turn = _azimuths(talkers, moving, random)
+    elevations, distances = random.uniform(10, 30, talkers), random.uniform(1.0, 2.0, talkers)
+    onsets = np.round((np.array(_ONSETS_S[:talkers]) + random.uniform(0, 0.4, talkers)) * RATE).astype(int)
+    samples = random.standard_normal((count, len(positions))) * _TALKER_RMS * 10 ** (-SNR_DB / 20)
+    direct = np.zeros((count, talkers))
+    latency = np.zeros(talkers)
+    for talker, voice in enumerate(random.permutation(speech.voices())[:talkers]):
+        dry = np.pad(speech.utterance(str(voice), count - onsets[talker], random), (onsets[talker], 0))
+        path = start[talker] + turn[talker] * np.arange(0, DURATION_S + _STEP_S / 2, _STEP_S)
+        places = [_place(azimuth, elevations[talker], distances[talker]) for azimuth in path]
+        if turn[talker]:
+            sound = _walked(box, dry, places, positions)
+        else:
+            sound = _convolved(dry, box.responses(places[0], positions, box.order))
+        gain = _TALKER_RMS * 10 ** (random.uniform(-3, 3) / 20) / sound[onsets[talker] :, 0].std()
+        samples += gain * sound
+        straight = box.responses(places[0], positions[:1], 0)
+        direct[:, talker] = gain * _convolved(dry, straight)[:, 0]
+        latency[talker] = np.argmax(straight)
+    return {
+        "samples": samples.astype(np.float32),
+        "direct": direct.astype(np.float32),
+        "onsets_s": (onsets + latency) / RATE,
+        "start_deg": start,
+        "turn_deg_s": turn,
+        "elevation_deg": elevations,
+        "measured_rt60_s": np.array(box.measured_rt60_s),
+    }
