@@ -1,0 +1,175 @@
+"""The bearing-time record: level, power and evidence against time, with the tracked sources."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .figures import literal, new_figure, save
+
+_MAX_COLUMNS = 1100
+_MAX_TRACK_POINTS = 4000
+_MAX_LABELS = 8
+_CHUNK_VALUES = 1 << 19
+_TRACK_COLOURS = ("#4cc9f0", "#80ed99", "#ffffff", "#ffd166", "#ff99c8", "#b8b8ff")
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """The picture's angle axis, and for each ring of the grid the direction nearest to each of its rows."""
+
+    label: str
+    edges_deg: tuple[float, float]
+    nearest: np.ndarray
+    """(rings, rows) indices into the grid."""
+
+    def unwrapped(self, angle_deg: ArrayLike) -> np.ndarray:
+        middle = sum(self.edges_deg) / 2
+        return (np.asarray(angle_deg) - middle + 180) % 360 - 180 + middle
+
+
+def _angle_axis(azimuth_deg: np.ndarray, elevation_deg: np.ndarray) -> _Axis:
+    azimuths = np.unique(np.round(azimuth_deg, 4) % 360)
+    if len(azimuths) <= 2 < len(np.unique(elevation_deg)):  # an upright line hears elevation only
+        low, high = float(elevation_deg.min()), float(elevation_deg.max())
+        rows = np.linspace(low, high, 361)
+        return _Axis("Elevation", (low, high), np.abs(rows[:, None] - elevation_deg).argmin(axis=1)[None])
+    gaps = np.diff(azimuths, append=azimuths[0] + 360)
+    low, high = 0.0, 360.0
+    if gaps.max() > 100 and len(azimuths) > 1:  # a half plane, which may straddle 0
+        low = float(azimuths[(gaps.argmax() + 1) % len(azimuths)])
+        low, high = (low - 360, low - gaps.max()) if low > 180 else (low, low + 360 - gaps.max())
+    count = int(np.clip(len(azimuths), 360, 720))
+    rows = low + (np.arange(count) + 0.5) * (high - low) / count
+    rings = [np.flatnonzero(elevation_deg == elevation) for elevation in np.unique(elevation_deg)]
+    # Near a pole azimuth means little, and one direction would paint a whole column.
+    rings = [ring for ring in rings if abs(elevation_deg[ring[0]]) <= 75] or rings
+    nearest = [ring[np.abs((rows[:, None] - azimuth_deg[ring] + 180) % 360 - 180).argmin(axis=1)] for ring in rings]
+    return _Axis("Azimuth", (low, float(high)), np.array(nearest))
+
+
+def _image(values: Any, columns: np.ndarray, axis: _Axis) -> np.ndarray:
+    """(rows, columns): the mean over each column's spectra, then the highest over the rings.
+
+    ``values`` is read a slice of rows at a time.
+    """
+    count = int(columns[-1]) + 1
+    image = np.empty((axis.nearest.shape[1], count), np.float32)
+    bounds = np.searchsorted(columns, np.arange(count + 1))
+    step = max(1, _CHUNK_VALUES // values.shape[1])
+    for column, (start, stop) in enumerate(zip(bounds, bounds[1:])):
+        start = min(start, stop - 1)  # a column with no spectrum repeats the one before
+        total = np.sum([values[i : min(i + step, stop)].sum(0, np.float64) for i in range(start, stop, step)], axis=0)
+        image[:, column] = (total / (stop - start))[axis.nearest].max(axis=0)
+    return np.nan_to_num(image, posinf=0.0, neginf=-300.0)
+
+
+def save_bearing_time(
+    path: str | os.PathLike[str],
+    time_s: ArrayLike,
+    azimuth_deg: ArrayLike,
+    elevation_deg: ArrayLike,
+    power_db: Any,
+    evidence: Any = None,
+    *,
+    tracks: ArrayLike = (),
+    beams_deg: Sequence[tuple[float, float]] = (),
+    title: str = "",
+) -> None:
+    """Draw (T, G) spectra on a grid of G directions. Memory hardly depends on T.
+
+    ``power_db`` and ``evidence`` are arrays, or anything with a ``shape`` whose rows can be sliced.
+    ``tracks`` has a row (time_s, id, azimuth_deg, elevation_deg) for each moment at which a source sounded.
+    ``beams_deg`` are (azimuth, elevation) of steered beams, marked at the edge.
+    """
+    times = np.maximum.accumulate(np.asarray(time_s, np.float64))
+    figure = new_figure(11, 4.2 if evidence is None else 6.4)
+    if title:
+        figure.suptitle(literal(title), x=0.01, ha="left", fontweight="bold")
+    if not len(times):
+        figure.text(0.5, 0.5, "No spectra: the scan is off, or the audio is shorter than one scan.", ha="center")
+        save(figure, path)
+        return
+    axis = _angle_axis(np.asarray(azimuth_deg, np.float64), np.asarray(elevation_deg, np.float64))
+    period = (times[-1] - times[0]) / max(len(times) - 1, 1) or 1.0
+    span = (times[0] - period / 2, times[-1] + period / 2)
+    count = min(len(times), _MAX_COLUMNS)
+    columns = np.minimum((times - span[0]) / (span[1] - span[0]) * count, count - 1).astype(np.int32)
+    columns[-1] = count - 1
+    columns[0] = 0
+    heights = [1, 4] if evidence is None else [1, 3.4, 4.6]
+    panels = figure.subplots(len(heights), sharex=True, gridspec_kw={"height_ratios": heights})
+
+    power = _image(power_db, columns, axis)
+    _draw_level(panels[0], power.max(axis=0), span)
+    power -= power.max(axis=0)
+    depth = float(np.clip(-np.percentile(power, 5), 1.0, 40.0))
+    _draw_map(panels[1], power, span, axis, "viridis", (-depth, 0), "Power under the\nmoment's peak (dB)")
+    if evidence is not None:
+        votes = _image(evidence, columns, axis)
+        top = max(float(np.percentile(votes.max(axis=0), 90)), 0.02)
+        _draw_map(panels[2], votes, span, axis, "magma", (0, top), "Evidence")
+    _draw_tracks(panels[-1], np.asarray(tracks, np.float64).reshape(-1, 4), axis)
+    for beam in beams_deg:
+        angle = axis.unwrapped(beam[axis.label == "Elevation"])
+        if axis.edges_deg[0] <= angle <= axis.edges_deg[1]:
+            panels[1].plot(span[1], angle, marker=8, color="#e63946", markersize=9, clip_on=False)
+    panels[-1].set(xlabel="Time (s)", xlim=span)
+    figure.align_ylabels()
+    save(figure, path)
+
+
+def _draw_level(panel: Any, level_db: np.ndarray, span: tuple[float, float]) -> None:
+    edges = np.linspace(*span, len(level_db) + 1)
+    bottom = max(level_db.min(), level_db.max() - 80) - 3
+    panel.fill_between(edges, bottom, np.append(level_db, level_db[-1]), step="post", color="#31688e", linewidth=0)
+    panel.set(ylabel="Peak (dB)", ylim=(bottom, level_db.max() + 3))
+    for side in ("top", "right"):
+        panel.spines[side].set_visible(False)
+
+
+def _draw_map(
+    panel: Any,
+    image: np.ndarray,
+    span: tuple[float, float],
+    axis: _Axis,
+    colours: str,
+    limits: tuple[float, float],
+    label: str,
+) -> None:
+    extent = (*span, *axis.edges_deg)
+    shown = panel.imshow(image, colours, aspect="auto", origin="lower", extent=extent, interpolation="nearest")
+    shown.set_clim(*limits)
+    step = 90 if axis.edges_deg[1] - axis.edges_deg[0] > 200 else 30
+    panel.set(yticks=np.arange(-360, 721, step), ylabel=f"{axis.label} (\u00b0)")
+    panel.set_ylim(axis.edges_deg)
+    panel.figure.colorbar(shown, ax=panel, label=label, pad=0.012, aspect=14)
+
+
+def _draw_tracks(panel: Any, tracks: np.ndarray, axis: _Axis) -> None:
+    tracks = tracks[:: len(tracks) // _MAX_TRACK_POINTS + 1]
+    if not len(tracks):
+        return
+    angles = axis.unwrapped(tracks[:, 3 if axis.label == "Elevation" else 2])
+    ids, which, counts = np.unique(tracks[:, 1], return_inverse=True, return_counts=True)
+    colours = np.array(_TRACK_COLOURS)[which % len(_TRACK_COLOURS)]
+    size = 16 if counts.max() < 150 else 5
+    panel.scatter(tracks[:, 0], angles, size, colours, edgecolors="black", linewidths=size / 30)
+    start, stop = tracks[:, 0].min(), tracks[:, 0].max()
+    for index in np.argsort(-counts)[:_MAX_LABELS]:
+        first = np.flatnonzero(which == index)[0]
+        panel.annotate(
+            f"source {ids[index]:.0f}",
+            (tracks[first, 0], angles[first]),
+            xytext=(0, -14 if angles[first] > np.dot(axis.edges_deg, (0.12, 0.88)) else 7),
+            textcoords="offset points",
+            ha="right" if tracks[first, 0] > start + 0.9 * (stop - start) else "left",
+            color=colours[first],
+            fontsize=9,
+            fontweight="bold",
+        ).set_in_layout(False)

@@ -1,0 +1,34 @@
+"""What the pictures of ``process`` and ``array`` share."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from ..errors import InputError
+
+FORMATS = ("png", "svg", "pdf", "jpg")
+
+
+def new_figure(width: float, height: float) -> Any:
+    """A figure that needs no screen and leaves pyplot's state alone. Sizes are in inches."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), dpi=110, constrained_layout=True)
+
+
+def literal(text: str, length: int = 90) -> str:
+    """A user's text as a label: no mathematics, nothing that the default font lacks, and not endless."""
+    from matplotlib.font_manager import findfont, get_font
+
+    font = get_font(findfont("DejaVu Sans"))
+    shown = "".join(c if c.isprintable() and font.get_char_index(ord(c)) else "?" for c in text)
+    return (shown if len(shown) <= length else shown[: length - 1] + "\u2026").replace("$", r"\$")
+
+
+def save(figure: Any, path: str | os.PathLike[str]) -> None:
+    """Write the figure in the format that the name's ending asks for."""
+    ending = os.path.splitext(path)[1].lower().lstrip(".")
+    if ending not in FORMATS:
+        raise InputError(f"cannot write a picture named {os.path.basename(path)}; end it in .{', .'.join(FORMATS)}")
+    figure.savefig(path, format=ending)

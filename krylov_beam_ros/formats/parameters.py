@@ -1,0 +1,103 @@
+"""ROS 2 parameter files, read without ROS."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Mapping
+from fnmatch import fnmatchcase
+from typing import Any
+
+from ..dsp.settings import SPECS, Settings
+from ..errors import InputError
+from .text import PathLike, read_yaml
+
+_KEY = "ros__parameters"
+_NODE = "beamformer"
+_SIBLINGS = ("simulator", "capture", "view")
+NODE_PARAMETERS = frozenset(
+    "array use_sim_time frame_id input scene seed sample_rate speed loop duration_s start_s topic block_size "
+    "wait_for_subscriber device".split()
+)
+"""Parameters of this package's nodes that are no settings of the engine."""
+
+
+def read_parameter_file(path: PathLike) -> dict[str, dict[str, Any]]:
+    """Parameters by node pattern, such as ``/**`` or ``/robot/beamformer``, in the file's order.
+
+    Nested names are joined with dots. A plain list of ``name: value`` lines counts as ``/**``.
+    """
+    document = read_yaml(path)
+    if not isinstance(document, dict) or not document:
+        raise InputError(f"{path} holds no parameters; write 'name: value' lines under '/**:' and '{_KEY}:'")
+    if not any(isinstance(value, dict) for value in document.values()):
+        return {"/**": _flattened(document)}
+    sections: dict[str, dict[str, Any]] = {}
+    _collect(document, "", sections, path)
+    return sections
+
+
+def _collect(tree: dict[Any, Any], node: str, sections: dict[str, dict[str, Any]], path: PathLike) -> None:
+    for key, value in tree.items():
+        if key == _KEY and node and isinstance(value, dict | None):
+            sections.setdefault(node, {}).update(_flattened(value or {}))
+        elif key == _KEY:
+            raise InputError(f"{path}: '{_KEY}:' needs a node name such as '/**:' above it and 'name: value' under it")
+        elif difflib.get_close_matches(str(key).lower(), [_KEY], 1, 0.8):
+            raise InputError(f"{path}: {key!r} is misspelt; write {_KEY}, with two underscores")
+        elif isinstance(value, dict):
+            _collect(value, f"{node}/{str(key).strip('/')}", sections, path)
+        else:
+            raise InputError(f"{path}: {key!r} stands outside '{_KEY}:'; indent it under that line")
+
+
+def _flattened(tree: dict[Any, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in tree.items():
+        flat.update(_flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value})
+    return flat
+
+
+def load_settings(
+    path: PathLike, base: Settings | None = None, overrides: Mapping[str, Any] | None = None
+) -> tuple[Settings, dict[str, Any], list[str]]:
+    """The beamformer's settings in a parameter file, its other parameters (such as ``array``), and warnings.
+
+    The file's values go over ``base``, and ``overrides`` over both.
+    """
+    parameters, warnings = _beamformer_parameters(read_parameter_file(path), path)
+    others = {name: value for name, value in parameters.items() if name not in SPECS}
+    for name in others:
+        if name in NODE_PARAMETERS or name.startswith("qos_overrides."):
+            continue
+        if close := difflib.get_close_matches(name.lower(), [*SPECS, "array"], 1, 0.7):
+            raise InputError(f"{path}: unknown setting {name!r}; did you mean {close[0]}?")
+        warnings.append(f"{path}: the unknown setting {name!r} has no effect; remove or correct it.")
+    try:
+        values = {name: SPECS[name].check(value) for name, value in parameters.items() if name in SPECS}
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return (base or Settings()).updated({**values, **(overrides or {})}), others, warnings
+
+
+def _beamformer_parameters(sections: dict[str, dict[str, Any]], path: PathLike) -> tuple[dict[str, Any], list[str]]:
+    """Merge the sections that a node called beamformer would read, in any namespace."""
+    names = {pattern: pattern.rpartition("/")[2] for pattern in sections}
+    ours = [pattern for pattern in sections if fnmatchcase(_NODE, names[pattern])]
+    strangers = [
+        pattern
+        for pattern in sections
+        if pattern not in ours and names[pattern] not in _SIBLINGS and SPECS.keys() & sections[pattern].keys()
+    ]
+    if len(named := [pattern for pattern in ours if "*" not in pattern]) > 1:
+        raise InputError(f"{path} has parameters for {' and '.join(named)}; give a file with only one of them")
+    if not ours and len(strangers) != 1:
+        raise InputError(
+            f"{path} has parameters for {', '.join(sections) or 'no node'}, not for {_NODE}; "
+            f"put them under '{_NODE}:' or '/**:'"
+        )
+    outcome = "are not used" if ours else "are used here, but a node of the usual name would ignore them"
+    warnings = [
+        f"{path} has settings for the node {pattern}, not for {_NODE}. They {outcome}; put them under '/**:'."
+        for pattern in strangers
+    ]
+    return {name: value for pattern in ours or strangers for name, value in sections[pattern].items()}, warnings
