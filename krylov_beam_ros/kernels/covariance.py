@@ -1,0 +1,59 @@
+"""The sliding window: a ring of L snapshots, and either their sum of y y^H (M x M) or their Gram matrix (L x L)."""
+
+from .compiling import routine
+from .linear import inner, trace_of, triangle
+from .simd import Cursor, Real, add_conj, conj, larger, pair, some, spread, where
+
+_DRIFT_LIMIT = 4096.0
+"""Rounding errors add as a random walk, so this allows 64 of them: 4e-6 of the present trace."""
+
+
+@routine
+def add_two(matrix: Cursor, m: int, first: Cursor, second: Cursor, sign: float) -> None:
+    """A += first first^H + sign second second^H"""
+    row = matrix
+    for i in range(m):
+        a, b = first[i], second[i] * sign
+        for j in range(i + 1):
+            row[j] = add_conj(add_conj(row[j], a, first[j]), b, second[j])
+        row = row + (i + 1)
+
+
+@routine
+def slide_sum(
+    matrix: Cursor, ring: Cursor, m: int, window: int, slot: int, new: Cursor, drift: Real, tile: int
+) -> Real:
+    """Add the new snapshot and subtract the one it replaces. Returns the new drift.
+
+    Subtraction leaves the rounding error of a loud past behind. ``drift`` is that error's variance, in units of
+    one rounding of the present trace; past its limit the sum is made anew from the ring.
+    """
+    old = ring + slot * m
+    before = trace_of(matrix, m)
+    add_two(matrix, m, new, old, -1.0)
+    for i in range(m):
+        old[i] = new[i]
+    fall = before / larger(trace_of(matrix, m), 1e-35)
+    drift = where(before > 0.0, (drift + 1.0) * fall * fall, 0.0)
+    # In steady sound the limit is reached by age alone; the tiles' limits differ so that they take turns.
+    if not some(~(drift < _DRIFT_LIMIT + 16 * (tile & 63))):
+        return drift
+    for i in range(triangle(m)):
+        matrix[i] = pair(0.0, 0.0)
+    for i in range(0, window, 2):
+        add_two(matrix, m, ring + i * m, ring + min(i + 1, window - 1) * m, 1.0 if i + 1 < window else 0.0)
+    return spread(0.0)
+
+
+@routine
+def slide_gram(matrix: Cursor, ring: Cursor, m: int, window: int, slot: int, new: Cursor) -> None:
+    """Replace one snapshot and its row of G = Y^H Y. Nothing is subtracted, so nothing drifts."""
+    old = ring + slot * m
+    for i in range(m):
+        old[i] = new[i]
+    for other in range(window):
+        product = inner(ring + other * m, new, m)
+        if other >= slot:
+            matrix[triangle(other) + slot] = product
+        else:
+            matrix[triangle(slot) + other] = conj(product)

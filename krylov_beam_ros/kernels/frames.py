@@ -1,0 +1,138 @@
+"""The time-domain ends of a hop, and the assembly of the beams' spectrum between them."""
+
+import numpy as np
+
+from .beams import MENDED, MU, TRACE_SUM
+from .compiling import Doubles, Floats, Floats2, GivenFloats2, GivenSpectra, Indices, Spectra, Tiles, kernel
+from .linear import inner
+from .packing import gather
+from .simd import LANES, complexes
+
+_TINY = np.float32(1e-15)
+_HUGE = np.float32(1e12)
+_NEAR_FULL = np.float32(0.99)
+
+# The rows that ``measure`` fills.
+MEAN, VARIANCE, CLIPPED, STATISTICS = range(4)
+
+
+@kernel
+def take(samples: GivenFloats2, start: int, count: int, channels: Indices, history: Floats2, place: int) -> int:
+    """Copy ``channels`` of ``count`` samples into the circular ``history``. Returns how many were unusable.
+
+    NaN, infinity and values that would overflow become 0, and so do those whose squares would be denormal.
+    """
+    m, unusable = len(channels), 0
+    in_order = True
+    for i in range(m):
+        in_order = in_order and channels[i] == i
+    for k in range(count):
+        source, row = np.uint64(start + k), np.uint64((place + k) % len(history))
+        if in_order:
+            for i in range(m):
+                history[row, i] = samples[source, i]
+        else:
+            for i in range(m):
+                history[row, i] = samples[source, np.uint64(channels[i])]
+        for i in range(m):
+            value = history[row, i]
+            usable = abs(value) < _HUGE
+            unusable += 0 if usable else 1
+            history[row, i] = value if usable and abs(value) > _TINY else np.float32(0.0)
+    return unusable
+
+
+@kernel
+def cut(history: Floats2, end: int, window: Floats, frame: Floats2) -> None:
+    """frame = window times the samples of the circular ``history`` that come before ``end``."""
+    size, m = frame.shape
+    row = (end - size) % len(history)
+    for k in range(size):
+        weight = window[k]
+        for i in range(m):
+            frame[k, i] = weight * history[np.uint64(row), i]
+        row = row + 1 if row + 1 < len(history) else 0
+
+
+@kernel
+def overlap_add(frames: Floats2, window: Floats, pending: Floats2, out: Floats2) -> None:
+    """Add (beams, size) frames to ``pending``, and move the hop that they complete to ``out`` (hop, beams)."""
+    hop, size = len(out), len(window)
+    for beam in range(len(frames)):
+        for k in range(hop):
+            out[k, beam] = pending[beam, k] + window[k] * frames[beam, k]
+        for k in range(size - hop):
+            later = np.uint64(k + hop)
+            pending[beam, k] = pending[beam, later] + window[later] * frames[beam, later]
+
+
+@kernel
+def delay_and_sum(spectrum: GivenSpectra, bins: Indices, steerings: Tiles, work: Tiles, outputs: Tiles) -> None:
+    """outputs = d^H y / M for the rows ``bins`` of ``spectrum``."""
+    m = spectrum.shape[1]
+    for tile in range(len(outputs)):
+        gather(spectrum, bins, tile, work)
+        for beam in range(outputs.shape[1]):
+            complexes(outputs, tile)[beam] = inner(complexes(steerings, tile) + beam * m, complexes(work, 0), m) / m
+
+
+@kernel
+def scatter(outputs: Tiles, bins: Indices, beams: Spectra) -> None:
+    """Write tiled outputs to the columns ``bins`` of (beams, all bins)."""
+    for beam in range(len(beams)):
+        for place in range(len(bins)):
+            tile, lane = place // LANES, place % LANES
+            beams[beam, bins[place]] = complex(outputs[tile, beam, lane], outputs[tile, beam, LANES + lane])
+
+
+@kernel
+def summarise(reports: Tiles, noise: Tiles, bins: int, worst: Doubles) -> tuple[int, float]:
+    """Raise ``worst`` to each beam's greatest |w|^2. Returns the bins mended and the mean mu of those that sound."""
+    mended, total, sounding = 0, 0.0, 0
+    for place in range(bins):
+        tile, lane = place // LANES, place % LANES
+        mended += int(reports[tile, MENDED, lane])
+        if reports[tile, TRACE_SUM, lane] > 0.0:
+            total, sounding = total + reports[tile, MU, lane], sounding + 1
+        for beam in range(len(worst)):
+            worst[beam] = max(worst[beam], noise[tile, beam, lane])
+    return mended, total / max(sounding, 1)
+
+
+@kernel
+def measure(history: Floats2, end: int, count: int, statistics: Floats2) -> tuple[float, float, float, float, int]:
+    """Fill each channel's statistics over the ``count`` samples before ``end``.
+
+    Returns the least and greatest variance, the greatest DC offset that stands out from its signal, the most
+    clipped samples, and a channel that has an identical twin, or -1.
+    """
+    m, first = history.shape[1], np.uint64((end - count) % len(history))
+    for i in range(m):
+        statistics[MEAN, i] = statistics[VARIANCE, i] = statistics[CLIPPED, i] = 0.0
+    row = first
+    for _ in range(count - 1):
+        before, row = (
+            row,
+            np.uint64(row + np.uint64(1) if row + np.uint64(1) < np.uint64(len(history)) else np.uint64(0)),
+        )
+        for i in range(m):
+            value = history[row, i]
+            change = value - history[first, i]  # Against the first sample, so that a constant gives exactly 0.
+            statistics[MEAN, i] += change
+            statistics[VARIANCE, i] += change * change
+            flat = (value == history[before, i]) & (abs(value) > _NEAR_FULL) & (abs(value) <= np.float32(1.0))
+            statistics[CLIPPED, i] += np.float32(flat)
+    low, high, offset, clipped, twin = np.inf, 0.0, 0.0, 0.0, -1
+    for i in range(m):
+        shift = statistics[MEAN, i] / count
+        variance = max(statistics[VARIANCE, i] / count - shift * shift, 0.0)
+        mean = shift + history[first, i]
+        statistics[MEAN, i], statistics[VARIANCE, i] = mean, variance
+        low, high, clipped = min(low, variance), max(high, variance), max(clipped, statistics[CLIPPED, i])
+        if mean * mean > 0.1 * variance:
+            offset = max(offset, abs(mean))
+        if variance > 1e-8:
+            for j in range(i):
+                if statistics[VARIANCE, j] == statistics[VARIANCE, i] and statistics[MEAN, j] == statistics[MEAN, i]:
+                    twin = i
+    return low, high, offset, clipped, twin

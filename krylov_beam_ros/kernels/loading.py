@@ -1,0 +1,130 @@
+"""The diagonal loading of one tile, in units of the SCM's trace, and how the guard raises it."""
+
+import math
+
+from .compiling import Doubles, routine
+from .eigen import exact_extremes, lanczos
+from .linear import inner, trace_of, triangle
+from .simd import Cursor, Mask, Real, abs2, as_reals, conj, larger, pair, re, smaller, spread, sqrt, where
+
+# The places in a ``rule`` array. COUNT is the snapshots held, SLOT the newest one's place in the ring.
+KIND, STEPS, GUARD, GAIN_LIMIT, KAPPA, SHARE, GRAM, CHANNELS, WINDOW, COUNT, SLOT, RULE_SIZE = range(12)
+LANCZOS, EVD, GERSHGORIN, TRACE, FIXED, TIGHT, DELAY_AND_SUM = range(7)
+
+SILENCE = 1e-30
+UNBOUNDED = 1e9
+"""Stands for the infinite loading of delay-and-sum."""
+ATTEMPTS = 4
+SLACK = 1.0001
+"""0.0004 dB, so that rounding alone does not call the guard where the Kantorovich bound is met with equality."""
+
+
+@routine
+def order_of(rule: Doubles) -> int:
+    """The order of the matrix that is kept: L in the Gram form, else M."""
+    return int(rule[WINDOW] if rule[GRAM] else rule[CHANNELS])
+
+
+@routine
+def scale_of(matrix: Cursor, n: int) -> tuple[Real, Real]:
+    """The trace and its inverse; both 0 in silence."""
+    trace = trace_of(matrix, n)
+    return where(trace > SILENCE, trace, 0.0), where(trace > SILENCE, 1.0 / trace, 0.0)
+
+
+@routine
+def squared_norm(matrix: Cursor, n: int, scale: Real) -> Real:
+    """|scale A|_F^2"""
+    total = spread(0.0)
+    for i in range(n):
+        row, part = matrix + triangle(i), spread(0.0)
+        for j in range(i):
+            part += abs2(row[j] * scale)
+        total += 2.0 * part + abs2(row[i] * scale)
+    return total
+
+
+@routine
+def gershgorin(matrix: Cursor, n: int, scale: Real, radii: Cursor) -> tuple[Real, Real]:
+    for i in range(n):
+        row, radius = matrix + triangle(i), spread(0.0)
+        for j in range(i):
+            size = sqrt(abs2(row[j] * scale))
+            radii[j], radius = radii[j] + size, radius + size
+        radii[i] = radius
+    low, high = spread(1.0), spread(0.0)
+    for i in range(n):
+        centre = re(matrix[triangle(i) + i]) * scale
+        low, high = smaller(centre - radii[i], low), larger(centre + radii[i], high)
+    return larger(low, 0.0), high
+
+
+@routine
+def start_vector(matrix: Cursor, rule: Doubles, scale: Real, out: Cursor) -> None:
+    """The paper's uniform vector; in the Gram form the newest snapshot's column, which leans to the strongest source."""
+    n, slot = order_of(rule), int(rule[SLOT])
+    for i in range(n):
+        out[i] = pair(1.0 / math.sqrt(n), 0.0)
+    if rule[GRAM]:
+        for i in range(n):
+            entry = matrix[triangle(i) + slot] if i >= slot else conj(matrix[triangle(slot) + i])
+            out[i] = entry * scale + out[i] * 1e-6
+        inverse = 1.0 / sqrt(larger(re(inner(out, out, n)), 1e-30))
+        for i in range(n):
+            out[i] = out[i] * inverse
+
+
+@routine
+def estimate(matrix: Cursor, rule: Doubles, scale: Real, work: Cursor, vectors: Cursor) -> tuple[Real, Real]:
+    """Return the rule's mu, and a proven upper bound on lambda_max.
+
+    mu = max(0, (lambda_max - kappa lambda_min) / (kappa - 1)).
+    """
+    kind, n, kappa = int(rule[KIND]), order_of(rule), rule[KAPPA]
+    low, high, bound = spread(0.0), spread(1.0), spread(1.0)
+    if kind == EVD:
+        low, high = exact_extremes(matrix, n, scale, work, vectors)
+        bound = high * 1.0001
+    elif kind == GERSHGORIN:
+        low, high = gershgorin(matrix, n, scale, as_reals(vectors))
+        bound = smaller(high, 1.0)
+    elif kind != TRACE:
+        steps = min(int(rule[STEPS]), n)
+        start_vector(matrix, rule, scale, vectors)
+        low, high, squares = lanczos(matrix, n, scale, steps, vectors)
+        # By interlacing, each lesser Ritz value lies under an eigenvalue of its own, so their squares
+        # may be taken from |R|_F^2. And |R|_F^2 / trace is at most lambda_max, however blind the start was.
+        norm2 = squared_norm(matrix, n, scale)
+        bound = sqrt(larger(norm2 * 1.0001 - squares, 0.0) + high * high)
+        if rule[GUARD]:
+            high = larger(high, norm2)
+            if steps < n:  # The least Ritz value is far too high: lower it as the Marchenko-Pastur edge is.
+                low *= max(0.0, 1.0 - math.sqrt(rule[CHANNELS] / max(rule[COUNT], 1.0))) ** 2
+    if rule[GRAM]:
+        low = spread(0.0)
+    mu = larger((high - kappa * low) / (kappa - 1.0), 0.0)
+    if kind == FIXED:
+        mu = spread(rule[SHARE] / rule[CHANNELS])
+    elif kind != EVD and rule[GUARD]:  # Where the proven loading costs next to nothing, take it at once.
+        proven = bound / (kappa - 1.0)
+        mu = where(proven < 1.01 * mu, larger(proven, mu), mu)
+    return where(scale > 0.0, mu, 1.0), where(scale > 0.0, bound, 0.0)
+
+
+@routine
+def pivot_floor(rule: Doubles, bound: Real) -> Real:
+    """Under this pivot the matrix is too near singular for float32 to judge its weights."""
+    if rule[GUARD]:
+        return larger(bound * (0.02 / rule[KAPPA]), 1e-7)
+    return spread(1e-7)
+
+
+@routine
+def raised(rule: Doubles, mu: Real, bound: Real, failed: Mask, attempt: int) -> Real:
+    """The next loading for the lanes that failed.
+
+    The guard goes straight to the loading that the Kantorovich inequality proves enough, so later attempts
+    answer only to rounding. Without the guard, only a singular matrix fails, and gets the least that cures it.
+    """
+    least = bound * (1.002 / (rule[KAPPA] - 1.0)) if rule[GUARD] else spread(1e-6)
+    return where(failed, larger(mu * (10.0 if attempt else 1.002), least), mu)

@@ -1,0 +1,183 @@
+"""The scan: 1 / (d^H Q^-1 d) for many directions, with every direction's WNG proven or checked."""
+
+from .beams import MENDED, MU, TRACE_SUM
+from .compiling import Doubles, Tiles, kernel, routine
+from .linear import cholesky, invert
+from .loading import (
+    ATTEMPTS,
+    CHANNELS,
+    DELAY_AND_SUM,
+    GAIN_LIMIT,
+    GRAM,
+    GUARD,
+    KIND,
+    SLACK,
+    UNBOUNDED,
+    WINDOW,
+    estimate,
+    order_of,
+    pivot_floor,
+    raised,
+    scale_of,
+)
+from .simd import (
+    Cursor,
+    Real,
+    abs2,
+    add_conj,
+    add_product,
+    as_reals,
+    complexes,
+    conj,
+    larger,
+    pair,
+    reals,
+    smaller,
+    some,
+    spread,
+    sqrt,
+    where,
+)
+
+BLOCK = 4
+"""Directions done together, so that each matrix entry is loaded once for 16 multiply-adds."""
+_FULL, _LOWER, _UPPER = range(3)
+
+
+@routine
+def transform(
+    matrix: Cursor, rows: int, columns: int, shape: int, given: Cursor, count: int, out: Cursor, energy: Cursor
+) -> None:
+    """out = B v and energy = |B v|^2 for ``count`` vectors, at most BLOCK, that follow each other at ``given``."""
+    v1, v2, v3 = given + min(1, count - 1) * columns, given + min(2, count - 1) * columns, given + (count - 1) * columns
+    e0 = e1 = e2 = e3 = spread(0.0)
+    for i in range(rows):
+        row = matrix + i * columns
+        t0 = t1 = t2 = t3 = pair(0.0, 0.0)
+        for j in range(i if shape == _UPPER else 0, i + 1 if shape == _LOWER else columns):
+            entry = row[j]
+            t0, t1 = add_product(t0, entry, given[j]), add_product(t1, entry, v1[j])
+            t2, t3 = add_product(t2, entry, v2[j]), add_product(t3, entry, v3[j])
+        out[i], out[rows + i], out[2 * rows + i], out[3 * rows + i] = t0, t1, t2, t3
+        e0, e1, e2, e3 = e0 + abs2(t0), e1 + abs2(t1), e2 + abs2(t2), e3 + abs2(t3)
+    energy[0], energy[1], energy[2], energy[3] = e0, e1, e2, e3
+
+
+@routine
+def whiten_ring(lower: Cursor, ring: Cursor, n: int, m: int, gain: Real, out: Cursor) -> None:
+    """out (n x m) = gain C^-1 Y^H"""
+    for i in range(n):
+        row = out + i * m
+        for j in range(m):
+            row[j] = pair(0.0, 0.0)
+        for slot in range(i + 1):
+            entry, snapshot = lower[i * n + slot] * gain, ring + slot * m
+            for j in range(m):
+                row[j] = add_conj(row[j], entry, snapshot[j])
+
+
+@routine
+def conventional(
+    ring: Cursor,
+    rule: Doubles,
+    steering: Cursor,
+    norm: Cursor,
+    directions: int,
+    power: Cursor,
+    wide: Cursor,
+    work: Cursor,
+) -> None:
+    """power = w^H (sum of y y^H) w for w = d / |d|^2"""
+    m, window = int(rule[CHANNELS]), int(rule[WINDOW])
+    for i in range(window * m):
+        wide[i] = conj(ring[i])
+    energy = as_reals(work)
+    for start in range(0, directions, BLOCK):
+        count = min(BLOCK, directions - start)
+        transform(wide, window, m, _FULL, steering + start * m, count, work + BLOCK, energy)
+        for k in range(count):
+            power[start + k] = energy[k] / (norm[start + k] * norm[start + k])
+
+
+@kernel
+def sweep(
+    first: int,
+    last: int,
+    factors: Tiles,
+    vectors: Tiles,
+    squares: Tiles,
+    rule: Doubles,
+    rings: Tiles,
+    matrices: Tiles,
+    reports: Tiles,
+    steerings: Tiles,
+    norms: Tiles,
+    check_all: bool,
+    powers: Tiles,
+    noise: Tiles,
+) -> None:
+    """Fill ``powers`` for the window's sum, and ``noise`` with a bound on the greatest |w|^2 of any direction.
+
+    With the eigenvalues of Q^-1 in [a, b], d^H Q^-2 d <= (a + b) d^H Q^-1 d - a b |d|^2. That proves the floor for
+    most directions from their power alone. The others, or all with ``check_all``, pay for a second product.
+    """
+    m, n, gram, directions = int(rule[CHANNELS]), order_of(rule), rule[GRAM] != 0.0, norms.shape[1]
+    factor, work = complexes(factors, 0), complexes(vectors, 0)
+    energy, second, whitened = as_reals(work), as_reals(work) + BLOCK, work + BLOCK
+    lower = complexes(squares, 0)
+    upper, wide = lower + n * n, lower + 2 * n * n
+    limit = rule[GAIN_LIMIT] * SLACK if rule[GUARD] else 1e30
+    for tile in range(first, last):
+        ring, matrix, report = complexes(rings, tile), complexes(matrices, tile), reals(reports, tile)
+        own = min(tile, steerings.shape[0] - 1)
+        steering, norm, power = complexes(steerings, own), reals(norms, own), reals(powers, tile)
+        trace, scale = scale_of(matrix, n)
+        mu, mended, worst = spread(UNBOUNDED), spread(0.0), spread(0.0)
+        if rule[KIND] == DELAY_AND_SUM:
+            conventional(ring, rule, steering, norm, directions, power, wide, work)
+            for direction in range(directions):
+                worst = larger(1.0 / norm[direction], worst)
+        else:
+            mu, bound = estimate(matrix, rule, scale, factor, work)
+            for attempt in range(ATTEMPTS + 1):
+                failed = ~(cholesky(matrix, n, scale, mu, factor) > pivot_floor(rule, bound))
+                inverse_trace = invert(factor, n, lower, upper)
+                least, most, worst = 1.0 / (bound + mu), 1.0 / mu, spread(0.0)
+                if gram:
+                    whiten_ring(lower, ring, n, m, sqrt(scale), wide)
+                else:
+                    most = smaller(most, inverse_trace)
+                for start in range(0, directions, BLOCK):
+                    count = min(BLOCK, directions - start)
+                    transform(
+                        wide if gram else lower,
+                        n,
+                        m,
+                        _FULL if gram else _LOWER,
+                        steering + start * m,
+                        count,
+                        whitened,
+                        energy,
+                    )
+                    doubt = spread(0.0)
+                    for k in range(count):
+                        if gram:
+                            energy[k] = (norm[start + k] - energy[k]) * most
+                        inverse = 1.0 / energy[k]
+                        power[start + k] = trace * inverse
+                        second[k] = (least + most - least * most * norm[start + k] * inverse) * inverse
+                        doubt = larger(second[k] * norm[start + k], doubt)
+                    if check_all or some(doubt > limit):
+                        transform(upper, n, n, _UPPER, whitened, count, whitened + BLOCK * n, second)
+                        for k in range(count):
+                            squared = (energy[k] - second[k]) * most if gram else second[k]
+                            second[k] = squared / (energy[k] * energy[k])
+                            failed = failed | ~(second[k] * norm[start + k] <= limit)
+                    for k in range(count):
+                        worst = larger(second[k], worst)
+                if attempt == ATTEMPTS or not some(failed):
+                    break
+                mended = where(failed, rule[GUARD], mended)
+                mu = raised(rule, mu, bound, failed, attempt)
+        report[MU], report[TRACE_SUM], report[MENDED] = mu, trace, mended
+        reals(noise, tile)[0] = worst
