@@ -1,0 +1,227 @@
+"""The engine: samples in; beams, spectra and sources out. It counts samples and never reads a clock."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..kernels import warm
+from . import limits
+from .bank import Bank
+from .geometry import MicArray, unit_vectors
+from .grid import Grid
+from .health import Monitor
+from .plan import BANK_SETTINGS, SCAN_SETTINGS, Plan, make_plan
+from .postfilter import Postfilter
+from .results import HeardSource, Output, Source, Spectrum, Status
+from .scanner import Scanner
+from .settings import SPECS, Settings
+from .stft import Analysis, Synthesis
+
+
+class Engine:
+    """Beamforms one stream. The same samples give the same output, however they are cut into blocks."""
+
+    def __init__(self, array: MicArray, sample_rate: float, settings: Settings | None = None) -> None:
+        self.array = array
+        self.sample_rate = limits.check_sample_rate(sample_rate)
+        self._plan = make_plan(array, self.sample_rate, settings or Settings())
+        self.fft_size, self.hop_size = self._plan.fft_size, self._plan.hop_size
+        self.scan_thinning = 1
+        """Only every so many spectra are computed; a node raises it when it falls behind."""
+        warm()
+        self._live = np.arange(array.size)
+        self._scanner = Scanner(self._plan, self._live)
+        self.reset()
+
+    @property
+    def settings(self) -> Settings:
+        """The settings in force."""
+        return self._plan.settings
+
+    @property
+    def grid(self) -> Grid:
+        """The directions of the scan."""
+        return self._plan.grid
+
+    @property
+    def beam_count(self) -> int:
+        """Channels of ``Output.beams``."""
+        return self._plan.beam_count
+
+    @property
+    def frequencies_hz(self) -> np.ndarray:
+        """The centres of the bins that adapt and are scanned."""
+        return self._plan.bins * (self.sample_rate / self.fft_size)
+
+    @property
+    def wng_floor_db(self) -> float:
+        """The floor for the microphones in use."""
+        return self._bank.mpdr.wng_floor_db
+
+    def reset(self, first_sample: int = 0) -> None:
+        """Forget the stream. The next sample has the index ``first_sample``."""
+        self._origin, self._given, self._ended = int(first_sample), 0, False
+        self._analysis = Analysis(self.array.channel_map, self.fft_size, self.hop_size, self._plan.hops_kept)
+        self._synthesis = Synthesis(self.beam_count, self.fft_size, self.hop_size)
+        self._monitor = Monitor(self.array, self.sample_rate, self.fft_size, self.hop_size)
+        self._postfilter = Postfilter(self.hop_size / self.sample_rate)
+        self._scanner.reset()
+        self._use(self._plan, np.arange(self.array.size), new_bank=True)
+
+    def configure(self, settings: Settings) -> None:
+        """Take new settings from the next hop on, without a gap. If they are refused, nothing changes."""
+        for name in (name for name, spec in SPECS.items() if not spec.live):
+            if getattr(settings, name) not in (getattr(self.settings, name), getattr(self, name)):
+                raise InputError(f"{name} cannot change while audio is running; restart with the new value")
+        plan = make_plan(self.array, self.sample_rate, settings, (self.fft_size, self.hop_size))
+        self._analysis.keep(plan.hops_kept)
+        self._synthesis.resize(plan.beam_count)
+        self._use(plan, self._live, plan.differs(self._plan, BANK_SETTINGS))
+
+    def push(self, samples: ArrayLike) -> Output:
+        """Take (n, channels) samples, full scale 1.0, and return what they complete."""
+        block = np.asarray(samples)
+        if block.ndim != 2 or block.dtype.kind not in "fiu":
+            raise InputError(f"samples have shape {block.shape} and type {block.dtype}; give real (n, channels)")
+        self.array.check_stream(block.shape[1])
+        self._check_open()
+        if block.dtype != np.float32 or not block.flags.c_contiguous or not block.flags.aligned:
+            with np.errstate(over="ignore", invalid="ignore"):
+                block = block.astype(np.float32, order="C")
+        return self._run(block, heard=True)
+
+    def skip(self, count: int) -> Output:
+        """Bridge ``count`` lost samples with silence, at little cost, so that the beams keep their place in time."""
+        self._check_open()
+        if count < 0:
+            raise InputError(f"cannot skip {count} samples; give 0 or more")
+        limits.check_memory(8.0 * count * self.beam_count, "reset the engine across so long a gap")
+        # After two frames of silence all overlaps have died away, and whole hops can be passed over.
+        passed = max(0, count - 2 * self.fft_size - self.hop_size) // self.hop_size * self.hop_size
+        out = self._run(np.zeros((count - passed, self.array.width), np.float32), heard=False)
+        self._analysis.jump(passed)
+        self._given += passed
+        return Output(np.pad(out.beams, ((0, passed), (0, 0))), out.first_sample, (), out.status, out.notices)
+
+    def flush(self) -> Output:
+        """End the stream and return the rest of the beams, which makes them as long as the input."""
+        if self._ended:
+            return Output(np.zeros((0, self.beam_count), np.float32), self._origin + self._given)
+        owed = self._analysis.taken - self._given
+        padding = self.fft_size - self.hop_size
+        padding += -(self._analysis.taken + padding) % self.hop_size
+        out = self._run(np.zeros((padding if owed else 0, self.array.width), np.float32), heard=False)
+        self._given, self._ended = out.first_sample - self._origin + owed, True
+        return Output(out.beams[:owed], out.first_sample, (), out.status, out.notices)
+
+    def heard_sources(self) -> tuple[HeardSource, ...]:
+        """Each distinct source since the last reset, strongest first."""
+        return self._scanner.heard_sources()
+
+    def _check_open(self) -> None:
+        if self._ended:
+            raise InputError("the stream was ended by flush(); call reset() to start another")
+
+    def _use(self, plan: Plan, live: np.ndarray, new_bank: bool) -> None:
+        """Switch to a plan and a set of microphones. New SCMs are filled from the audio that is still held."""
+        moved = not np.array_equal(live, self._live)
+        self._scanner.use(plan, live, new_steering=moved or plan.differs(self._plan, SCAN_SETTINGS))
+        self._plan, self._live, self._propagation = plan, live, plan.propagation(live)
+        if new_bank:
+            self._bank = Bank(len(live), self.fft_size, plan.bins, plan.settings)
+            for end in self._analysis.recent_ends(plan.settings.window):
+                self._bank.mpdr.step(self._spectrum(end), plan.bins)
+        self._aim(self._scanner.sources)
+
+    def _aim(self, sources: tuple[Source, ...]) -> None:
+        """Steer the beams as set, or at the sources. ``_channels`` are those in use; the others stay silent."""
+        if self.settings.follow_sources:
+            directions, ids = [(0.0, 0.0)] * self.beam_count, [-1] * self.beam_count
+            for source in sources:
+                directions[source.beam], ids[source.beam] = (source.azimuth_deg, source.elevation_deg), source.id
+            self._channels = [beam for beam, source_id in enumerate(ids) if source_id >= 0]
+        else:
+            directions, ids = list(self.settings.beam_directions_deg), [-1] * self.beam_count
+            self._channels = list(range(self.beam_count))
+        self._beam_directions, self._beam_ids = tuple(directions), tuple(ids)
+        aimed = unit_vectors(*np.array(directions)[self._channels].T)
+        self._bank.aim(self._propagation, aimed)
+        if self.settings.postfilter:
+            self._postfilter.aim(self._propagation, aimed, self._channels)
+
+    def _spectrum(self, end: int) -> np.ndarray:
+        spectrum = self._analysis.spectrum(end)
+        return spectrum if len(self._live) == self.array.size else spectrum.take(self._live, axis=1)
+
+    def _run(self, block: np.ndarray, heard: bool) -> Output:
+        """``heard`` is false for silence that we made up, which is neither watched nor scanned."""
+        analysis, hop = self._analysis, self.hop_size
+        hops = (analysis.taken % hop + len(block)) // hop
+        # The first frames reach back before the stream; that part of their output is dropped.
+        early = max(0, self.fft_size - hop - analysis.taken // hop * hop)
+        beams, worst = np.empty((hops * hop, self.beam_count), np.float32), np.zeros(self.beam_count)
+        spectra: list[Spectrum] = []
+        floor_db, guard_actions, done, start = math.inf, 0, 0, 0
+        while start < len(block):
+            count = min(len(block) - start, hop - analysis.taken % hop)
+            hop_start = self._origin + analysis.taken // hop * hop
+            if analysis.take(block, start, count):
+                self._monitor.unusable(hop_start / self.sample_rate)
+            start += count
+            if analysis.taken % hop:
+                break
+            bank = self._bank
+            floor_db = min(floor_db, bank.mpdr.wng_floor_db)
+            spectrum = self._spectrum(analysis.taken)
+            self._synthesis.add(self._form(spectrum, worst), beams[done : done + hop])
+            done += hop
+            if heard:
+                self._observe(spectrum, spectra)
+            guard_actions, bank.guard_actions = guard_actions + bank.guard_actions, 0
+        first_sample, beams = self._origin + self._given, beams[early:]
+        self._given += len(beams)
+        notices, self._monitor.notices = tuple(self._monitor.notices), []
+        status = self._status(hops, floor_db, worst, guard_actions) if hops else None
+        return Output(beams, first_sample, tuple(spectra), status, notices)
+
+    def _form(self, spectrum: np.ndarray, worst: np.ndarray) -> np.ndarray:
+        """The spectra of all the beams' channels."""
+        everything = len(self._channels) == len(worst)
+        own = worst if everything else worst[self._channels]
+        formed = self._bank.form(spectrum, own)
+        if self.settings.postfilter and self._channels:
+            self._postfilter.apply(spectrum, formed)
+        if everything:
+            return formed
+        spectra = np.zeros((len(worst), formed.shape[1]), np.complex64)
+        spectra[self._channels], worst[self._channels] = formed, own
+        return spectra
+
+    def _observe(self, spectrum: np.ndarray, spectra: list[Spectrum]) -> None:
+        """After a hop's beams: scan if it is time, and look at the microphones."""
+        taken = self._analysis.taken
+        time_s = (self._origin + max(0, taken - self.fft_size // 2)) / self.sample_rate
+        scanned = self._scanner.hear(spectrum, self._bank, taken, time_s, self.scan_thinning)
+        if scanned is not None:
+            spectra.append(scanned)
+            if self.settings.follow_sources:
+                self._aim(scanned.sources)
+        monitor = self._monitor
+        if taken % monitor.period == 0 and monitor.check(self._analysis, time_s, self.settings.exclude_faulty_channels):
+            self._use(self._plan, np.setdiff1d(np.arange(self.array.size), list(monitor.faults)), new_bank=True)
+
+    def _status(self, hops: int, floor_db: float, worst: np.ndarray, guard_actions: int) -> Status:
+        return Status(
+            hops,
+            floor_db,
+            tuple(-10 * math.log10(noise or 1 / len(self._live)) for noise in worst.tolist()),
+            self._bank.loading_db,
+            guard_actions,
+            self._beam_directions,
+            self._beam_ids,
+            tuple(sorted(self.array.channel_map[i] for i in self._monitor.faults)),
+        )

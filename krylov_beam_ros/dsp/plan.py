@@ -1,0 +1,85 @@
+"""What a set of settings means for one array and rate, worked out and checked before anything is allocated."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import health, limits
+from .geometry import MicArray
+from .grid import Grid, make_grid
+from .mpdr import mpdr_bytes
+from .settings import Settings
+from .steering import Propagation, steering_bytes
+from .stft import frame_sizes, select_bins
+
+BANK_SETTINGS = (
+    "band_hz",
+    "frequencies_hz",
+    "window",
+    "wng_loss_db",
+    "loading",
+    "lanczos_steps",
+    "wng_guard",
+    "fixed_loading",
+    "threads",
+)
+"""A change to one of these needs new SCMs."""
+SCAN_SETTINGS = (
+    "band_hz",
+    "frequencies_hz",
+    "scan_azimuth_step_deg",
+    "scan_elevations_deg",
+    "focus_distance_m",
+    "sound_speed",
+)
+"""A change to one of these needs new steering for the scan."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The sizes, bins and grid that follow from the settings."""
+
+    array: MicArray
+    sample_rate: float
+    settings: Settings
+    fft_size: int
+    hop_size: int
+    bins: np.ndarray
+    grid: Grid
+
+    @property
+    def beam_count(self) -> int:
+        """Channels of the beams."""
+        return self.settings.max_sources if self.settings.follow_sources else len(self.settings.beam_azimuths_deg)
+
+    @property
+    def hops_kept(self) -> int:
+        """Hops of audio to hold, so that the window can be filled again after a change."""
+        return max(self.settings.window, health.HOPS_NEEDED)
+
+    def propagation(self, live: np.ndarray) -> Propagation:
+        """The steering model for the microphones ``live``."""
+        wavenumber = 2 * math.pi * self.sample_rate / self.fft_size / self.settings.sound_speed
+        return Propagation(self.array.centred[live], wavenumber, self.settings.focus_distance_m)
+
+    def differs(self, other: Plan, names: tuple[str, ...]) -> bool:
+        """Whether any of the named settings has another value in ``other``."""
+        return any(getattr(self.settings, name) != getattr(other.settings, name) for name in names)
+
+
+def make_plan(array: MicArray, sample_rate: float, settings: Settings, sizes: tuple[int, int] | None = None) -> Plan:
+    """Raise ``InputError`` for settings that cannot run. ``sizes`` are a running engine's FFT size and hop."""
+    fft_size, hop_size = sizes or frame_sizes(settings, sample_rate, array.aperture_m)
+    bins = select_bins(settings, sample_rate, fft_size)
+    plan = Plan(array, sample_rate, settings, fft_size, hop_size, bins, make_grid(array, settings))
+    audio = 4 * array.size * (4 * fft_size + plan.hops_kept * hop_size)
+    beams = 2 * steering_bytes(fft_size // 2 + 1, plan.beam_count, array.size)
+    scan = steering_bytes(len(bins), len(plan.grid), array.size + 2) if settings.scan_rate_hz else 0
+    limits.check_memory(
+        audio + beams + scan + mpdr_bytes(array.size, len(bins), settings),
+        "narrow band_hz, lower fft_size or window, or raise scan_azimuth_step_deg",
+    )
+    return plan

@@ -1,0 +1,68 @@
+"""Steering vectors in the kernels' layout."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..kernels import packing
+from ..kernels.simd import LANES
+from .geometry import paths
+
+
+@dataclass(frozen=True, eq=False)
+class Steering:
+    """Steering vectors packed once, to be used many times."""
+
+    vectors: np.ndarray
+    norms: np.ndarray
+    bins: int
+    """1 serves every bin."""
+    channels: int
+
+    @property
+    def directions(self) -> int:
+        """Vectors in each bin."""
+        return self.norms.shape[1]
+
+
+def steering_bytes(bins: int, directions: int, channels: int) -> int:
+    """The memory that a ``Steering`` takes."""
+    return packing.tiles_for(bins) * LANES * directions * (8 * channels + 4)
+
+
+def pack(steering: ArrayLike) -> Steering:
+    """Pack (bins, directions, channels) complex vectors."""
+    with np.errstate(over="ignore"):
+        given = np.ascontiguousarray(steering, dtype=np.complex64)
+    if given.ndim != 3 or not given.shape[0]:
+        raise InputError(f"steering has shape {given.shape}; give (bins, directions, channels)")
+    bins, directions, channels = given.shape
+    tiles = packing.tiles_for(bins)
+    packed = Steering(packing.zeros(tiles, directions * channels), packing.zeros(tiles, directions, 1), bins, channels)
+    if not packing.pack_steering(given, packed.vectors, packed.norms):
+        raise InputError("a steering vector is zero or not finite; give vectors with d^H d = M")
+    return packed
+
+
+@dataclass(frozen=True, eq=False)
+class Propagation:
+    """How sound reaches the microphones in use: all that steering depends on besides bin and direction."""
+
+    centred: np.ndarray
+    """(M, 3) metres from the whole array's centroid."""
+    radians_per_metre: float
+    """The wavenumber of bin 1."""
+    distance_m: float
+
+    def towards(self, directions: np.ndarray, bins: np.ndarray) -> Steering:
+        """Steering for (G, 3) unit directions at the FFT bins ``bins``."""
+        tiles, channels = packing.tiles_for(len(bins)), len(self.centred)
+        vectors, norms = packing.zeros(tiles, len(directions) * channels), packing.zeros(tiles, len(directions), 1)
+        norms.fill(channels)
+        nearer, gains = paths(self.centred, directions, self.distance_m)
+        packing.make_steering(bins, self.radians_per_metre * nearer, gains, vectors)
+        return Steering(vectors, norms, len(bins), channels)

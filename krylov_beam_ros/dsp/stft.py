@@ -1,0 +1,112 @@
+"""A streaming STFT with exact reconstruction: a sine window and its least-squares dual."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy.fft
+
+from ..errors import InputError
+from ..kernels import frames
+from .limits import MAX_FFT_SIZE
+from .settings import Settings
+
+_FRAME_S = 0.032
+
+
+def frame_sizes(settings: Settings, sample_rate: float, aperture_m: float) -> tuple[int, int]:
+    """The FFT size and the hop. Left to us, a frame lasts about 32 ms and four crossings of the array."""
+    size = settings.fft_size
+    if not size:
+        wanted = max(sample_rate * max(_FRAME_S, 4 * aperture_m / settings.sound_speed), 16)
+        sizes = [base << shift for base in (16, 24) for shift in range(13) if base << shift <= MAX_FFT_SIZE]
+        size = min((s for s in sizes if s >= 2 * settings.hop_size), key=lambda s: abs(math.log(s / wanted)))
+    return size, settings.hop_size or size // 2
+
+
+def select_bins(settings: Settings, sample_rate: float, fft_size: int) -> np.ndarray:
+    """The bins that adapt and are scanned, in rising order."""
+    spacing, nyquist = sample_rate / fft_size, sample_rate / 2
+    if settings.frequencies_hz:
+        if max(settings.frequencies_hz) > nyquist:
+            raise InputError(
+                f"frequencies_hz holds {max(settings.frequencies_hz):g} Hz, over half the sample rate of "
+                f"{sample_rate:g} Hz; remove it or correct the rate"
+            )
+        return np.unique(np.rint(np.array(settings.frequencies_hz) / spacing).astype(np.int64))
+    low, high = settings.band_hz
+    bins = np.arange(
+        math.ceil(low / spacing - 1e-9), math.floor(min(high, nyquist) / spacing + 1e-9) + 1, dtype=np.int64
+    )
+    if not len(bins):
+        raise InputError(
+            f"band_hz {[low, high]} holds no bin: they lie {spacing:g} Hz apart, up to {nyquist:g} Hz; widen or move it"
+        )
+    return bins
+
+
+def analysis_window(size: int) -> np.ndarray:
+    """Scaled so that the squares of a one-sided spectrum add up to the signal's mean square."""
+    return 2 / size * np.sin(np.pi * (np.arange(size) + 0.5) / size)
+
+
+class Analysis:
+    """Holds the recent samples of every microphone, so that any recent frame can be transformed again."""
+
+    def __init__(self, channel_map: tuple[int, ...], fft_size: int, hop_size: int, hops_kept: int) -> None:
+        self._channels = np.array(channel_map, dtype=np.int64)
+        self._fft_size, self._hop_size = fft_size, hop_size
+        self._window = analysis_window(fft_size).astype(np.float32)
+        self._frame = np.zeros((fft_size, len(channel_map)), np.float32)
+        self.history = np.zeros((fft_size + hops_kept * hop_size, len(channel_map)), np.float32)
+        self.taken = 0
+        self._oldest = 0
+
+    def take(self, samples: np.ndarray, start: int, count: int) -> int:
+        """Append ``count`` rows of ``samples``. Returns how many values were unusable and became 0."""
+        unusable: int = frames.take(samples, start, count, self._channels, self.history, self.taken)
+        self.taken += count
+        return unusable
+
+    def jump(self, count: int) -> None:
+        """Append ``count`` zeros."""
+        self.history[np.arange(self.taken, self.taken + min(count, len(self.history))) % len(self.history)] = 0
+        self.taken += count
+
+    def keep(self, hops: int) -> None:
+        """Make room for at least so many hops."""
+        size, held = self._fft_size + hops * self._hop_size, len(self.history)
+        if size > held:
+            places = np.arange(self.taken - held, self.taken)
+            grown = np.zeros((size, len(self._channels)), np.float32)
+            grown[places % size] = self.history[places % held]
+            self.history, self._oldest = grown, max(self._oldest, self.taken - held)
+
+    def recent_ends(self, count: int) -> range:
+        """Where up to ``count`` of the latest frames end, oldest first, as far as they are still held."""
+        newest, oldest = self.taken - self.taken % self._hop_size, max(self._oldest, self.taken - len(self.history))
+        least = oldest + self._fft_size if oldest else 1
+        return range(newest, max(least - 1, newest - count * self._hop_size), -self._hop_size)[::-1]
+
+    def spectrum(self, end: int) -> np.ndarray:
+        """(bins, M) complex64 of the frame that ends before sample ``end``."""
+        frames.cut(self.history, end, self._window, self._frame)
+        return scipy.fft.rfft(self._frame, axis=0)
+
+
+class Synthesis:
+    """Turns the beams' spectra back into samples. Frames overlap, so any change of weights is a cross-fade."""
+
+    def __init__(self, beams: int, fft_size: int, hop_size: int) -> None:
+        window, phase = analysis_window(fft_size), np.arange(fft_size) % hop_size
+        self._window = (window / np.bincount(phase, window**2)[phase]).astype(np.float32)
+        self._pending = np.zeros((beams, fft_size), np.float32)
+
+    def resize(self, beams: int) -> None:
+        """Keep the first beams as they are; a new one fades in."""
+        self._pending = np.pad(self._pending[:beams], ((0, max(0, beams - len(self._pending))), (0, 0)))
+
+    def add(self, spectra: np.ndarray, out: np.ndarray) -> None:
+        """Add one (beams, bins) frame, and write the hop that it completes to ``out`` (hop, beams)."""
+        frames.overlap_add(scipy.fft.irfft(spectra, len(self._window)), self._window, self._pending, out)
