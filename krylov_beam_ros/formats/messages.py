@@ -83,11 +83,12 @@ def decode_audio(type_name: str, message: Any, info: Any = None, arrival_ns: int
     else:
         raise InputError(f"{type_name} is no audio message; use one of {', '.join(AUDIO_TYPES)}")
     rate = check_sample_rate(rate)
+    duration_ns = round(len(samples) * 1e9 / rate)
     if type_name == AUDIO_DATA:
-        return Block(samples, rate, arrival_ns, stamped=False)
+        return Block(samples, rate, max(arrival_ns - duration_ns, 0), stamped=False)
     stamp = stamp_ns(message.header.stamp)
     if type_name in AUDIO_UTILS_FRAMES and stamp:  # this driver stamps the block's end
-        stamp -= round(len(samples) * 1e9 / rate)
+        stamp -= duration_ns
     return Block(samples, rate, stamp, first_sample, message.header.frame_id)
 
 

@@ -96,7 +96,7 @@ class Run:
             return self._flush_early() + self._place_by_stamp(block)
         self.reordered += any(held > index for held in self._early)
         self._early[index] = block
-        return self._flush_early(keep=_REORDER_BLOCKS)
+        return self._settle([]) + self._flush_early(keep=_REORDER_BLOCKS)
 
     def flush(self) -> list[Piece]:
         """Give up waiting, and return all that is held back."""
@@ -129,9 +129,8 @@ class Run:
         margin_s = 0.5 * block_s + 4.0 * self._jitter_s
         if lateness[-1] < margin_s:
             return self._settle([])
-        recent = lateness[-_REORDER_BLOCKS - 1 :]
-        steady = len(lateness) > _REORDER_BLOCKS and max(recent) - min(recent) < margin_s
-        return self._settle(lateness) if steady or len(lateness) >= _MAX_DOUBTFUL_BLOCKS else []
+        stays = len(lateness) > _REORDER_BLOCKS and lateness[-1 - _REORDER_BLOCKS] - lateness[-1] < margin_s
+        return self._settle(lateness) if stays or len(lateness) >= _MAX_DOUBTFUL_BLOCKS else []
 
     def _lateness(self) -> list[float]:
         """Seconds by which each doubtful block is late, if nothing is missing."""

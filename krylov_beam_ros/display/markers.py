@@ -1,0 +1,135 @@
+"""The fields of rviz markers and poses. The frame's origin is the array's centroid."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..dsp.geometry import MicArray, unit_vectors
+from ..dsp.results import Source, Spectrum, Status
+from .rviz_spectrum import Profile, levels
+
+Marker = dict[str, Any]
+Colour = tuple[float, float, float]
+
+_ARROW, _LINE_STRIP, _SPHERE_LIST, _TEXT = 0, 4, 7, 9
+_DELETE = 2
+_MAX_LOBE_POINTS = 720
+_MAX_ID = 2**31
+_GREY, _BLUE, _AMBER, _WHITE = (0.7, 0.7, 0.7), (0.25, 0.6, 1.0), (1.0, 0.75, 0.1), (1.0, 1.0, 1.0)
+_GREEN, _RED = (0.2, 0.85, 0.35), (1.0, 0.25, 0.2)
+_SOURCE_COLOURS = ((1.0, 0.5, 0.05), (0.9, 0.4, 0.85), (0.1, 0.85, 0.85), (0.75, 0.9, 0.2), (0.65, 0.55, 1.0))
+
+
+def reach_m(array: MicArray) -> float:
+    """The radius of the drawing: a metre, or more around a larger array."""
+    return max(1.0, array.aperture_m)
+
+
+class MarkerBoard:
+    """Makes ``MarkerArray`` fields, and deletes the markers that were in the last array and are not in this one."""
+
+    def __init__(self) -> None:
+        self._shown: dict[tuple[str, int], Marker] = {}
+
+    def fields(self, header: dict[str, Any], drawn: list[Marker]) -> dict[str, Any]:
+        """A ``visualization_msgs/MarkerArray``."""
+        shown = {(marker["ns"], marker["id"]): marker for marker in drawn}
+        gone = [marker | {"action": _DELETE} for key, marker in self._shown.items() if key not in shown]
+        self._shown = shown
+        return {"markers": [marker | {"header": header} for marker in (*shown.values(), *gone)]}
+
+
+def microphones(array: MicArray) -> list[Marker]:
+    """A ball for each microphone."""
+    size = min(0.4 * array.spacing_m, 0.03 * reach_m(array))
+    return [_marker("microphones", 0, _SPHERE_LIST, (size,) * 3, _GREY, points=_points(array.centred))]
+
+
+def lobes(array: MicArray, profile: Profile, spectrum: Spectrum) -> list[Marker]:
+    """Polar curves of the power and of the evidence."""
+    reach = reach_m(array)
+    curves = (
+        ("power", levels(profile.fold(spectrum.power_db)), _BLUE),
+        ("evidence", np.clip(np.nan_to_num(profile.fold(spectrum.evidence)), 0.0, 1.0), _AMBER),
+    )
+    starts = np.arange(0, len(profile.directions), -(-len(profile.directions) // _MAX_LOBE_POINTS))
+    drawn = []
+    for name, shares, colour in curves:
+        points = reach * (0.2 + 0.8 * np.maximum.reduceat(shares, starts))[:, None] * profile.directions[starts]
+        points = np.vstack([points, points[:1]] if profile.closed else [np.zeros(3), points, np.zeros(3)])
+        drawn.append(_marker(name, 0, _LINE_STRIP, (0.012 * reach,) * 3, colour, points=_points(points)))
+    return drawn
+
+
+def beams(array: MicArray, status: Status, following: bool) -> list[Marker]:
+    """An arrow for each beam. While ``following`` the sources, a free channel has none."""
+    return [
+        _arrow("beams", channel, reach_m(array) * unit_vectors(*direction), _WHITE, 0.012)
+        for channel, (direction, source) in enumerate(zip(status.beam_directions_deg, status.beam_source_ids))
+        if source >= 0 or not following
+    ]
+
+
+def sources(array: MicArray, tracked: Iterable[Source]) -> list[Marker]:
+    """A labelled arrow for each source, which fades in a pause."""
+    drawn = []
+    for source in tracked:
+        label = f"#{source.id}" + (f"/beam{source.beam}" if source.beam >= 0 else "")
+        colour = _SOURCE_COLOURS[source.id % len(_SOURCE_COLOURS)]
+        drawn += _labelled("sources", source, 1.25 * reach_m(array), label, colour, 0.3 + 0.7 * source.activity)
+    return drawn
+
+
+def truth(array: MicArray, true_sources: Iterable[Any]) -> list[Marker]:
+    """A labelled arrow for each source of a scene: green for the target, red for an interferer."""
+    drawn = []
+    for source in true_sources:
+        label, colour = ("target", _GREEN) if source.is_target else ("interferer", _RED)
+        drawn += _labelled("truth", source, 1.6 * reach_m(array), label, colour, 0.5, width=0.006)
+    return drawn
+
+
+def pose_array_fields(header: dict[str, Any], tracked: Iterable[Source]) -> dict[str, Any]:
+    """A ``geometry_msgs/PoseArray``: poses at the origin whose x axes point at the sources."""
+    poses = []
+    for source in tracked:
+        yaw, pitch = math.radians(source.azimuth_deg) / 2, -math.radians(source.elevation_deg) / 2
+        orientation = {
+            "x": -math.sin(yaw) * math.sin(pitch),
+            "y": math.cos(yaw) * math.sin(pitch),
+            "z": math.sin(yaw) * math.cos(pitch),
+            "w": math.cos(yaw) * math.cos(pitch),
+        }
+        poses.append({"orientation": orientation})
+    return {"header": header, "poses": poses}
+
+
+def _labelled(
+    space: str, source: Any, length: float, label: str, colour: Colour, alpha: float, width: float = 0.018
+) -> list[Marker]:
+    tip = length * unit_vectors(source.azimuth_deg, source.elevation_deg)
+    number = int(source.id) % _MAX_ID
+    text = _marker(f"{space}/labels", number, _TEXT, (0.07 * length,) * 3, colour, text=label)
+    text["pose"] = {"position": _points(1.1 * tip[None])[0]}
+    return [_arrow(space, number, tip, colour, width, alpha), text]
+
+
+def _arrow(space: str, number: int, tip: np.ndarray, colour: Colour, width: float, alpha: float = 1.0) -> Marker:
+    shaft = width * float(np.linalg.norm(tip))
+    points = _points(np.stack([np.zeros(3), tip]))
+    return _marker(space, number, _ARROW, (shaft, 2.5 * shaft, 5 * shaft), colour, alpha, points=points)
+
+
+def _marker(
+    space: str, number: int, kind: int, scale: tuple[float, ...], colour: Colour, alpha: float = 1.0, **more: Any
+) -> Marker:
+    rgba = dict(zip("rgba", (*colour, min(float(alpha), 1.0))))
+    return {"ns": space, "id": number, "type": kind, "scale": dict(zip("xyz", scale)), "color": rgba, **more}
+
+
+def _points(points: np.ndarray) -> list[dict[str, float]]:
+    return [{"x": x, "y": y, "z": z} for x, y, z in points.tolist()]

@@ -1,0 +1,44 @@
+"""Overload, on a made-up clock."""
+
+import numpy as np
+
+from krylov_beam_ros.formats.stream import Piece
+from krylov_beam_ros.nodes.backlog import Backlog
+
+
+def piece(first, size=256, channels=1, restart=False):
+    return Piece(np.zeros((size, channels), np.float32), 16000.0, first, first * 62500, "", restart=restart)
+
+
+def test_the_scan_thins_before_audio_is_dropped_and_both_recover():
+    backlog, position, thinned_at, dropped_at = Backlog(1.0), 0, None, None
+    for step in range(1000):
+        now = step * 0.016
+        backlog.add(piece(256 * step), now)
+        while backlog and (step % 2 or step > 600):
+            taken = backlog.take(256, now)
+            assert taken.first_sample == position + taken.lost
+            position = taken.first_sample + 256
+            if step <= 600:
+                break
+        assert backlog.waited_s(now) <= 1.0
+        thinned_at = thinned_at or (backlog.thinning > 1 and step)
+        dropped_at = dropped_at or (backlog.dropped_samples and step)
+    assert 0 < thinned_at < dropped_at
+    assert (position, backlog.thinning) == (256_000, 1)
+
+
+def test_memory_is_bounded_and_a_dropped_restart_is_passed_on():
+    backlog = Backlog(100.0)
+    for number in range(100):
+        backlog.add(piece(4096 * number, 4096, 64, restart=number == 3), 0.0)
+    first = backlog.take(4096, 0.0)
+    assert first.restart and first.lost == first.first_sample == backlog.dropped_samples > 80 * 4096
+
+
+def test_one_long_block_is_cut_and_is_no_overload():
+    backlog = Backlog(1.0)
+    backlog.add(piece(0, 1 << 23, restart=True), 0.0)
+    first, second = backlog.take(1000, 5.0), backlog.take(1000, 5.0)
+    assert (first.restart, second.restart, second.first_sample, second.stamp_ns) == (True, False, 1000, 62_500_000)
+    assert (backlog.thinning, backlog.dropped_samples) == (1, 0)
