@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -62,7 +63,7 @@ def _image(values: Any, columns: np.ndarray, axis: _Axis) -> np.ndarray:
     image = np.empty((axis.nearest.shape[1], count), np.float32)
     bounds = np.searchsorted(columns, np.arange(count + 1))
     step = max(1, _CHUNK_VALUES // values.shape[1])
-    for column, (start, stop) in enumerate(zip(bounds, bounds[1:])):
+    for column, (start, stop) in enumerate(itertools.pairwise(bounds)):
         start = min(start, stop - 1)  # a column with no spectrum repeats the one before
         total = np.sum([values[i : min(i + step, stop)].sum(0, np.float64) for i in range(start, stop, step)], axis=0)
         image[:, column] = (total / (stop - start))[axis.nearest].max(axis=0)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -109,14 +108,13 @@ def _audio_topics(bag: Bag, wanted: str | None) -> list[Topic]:
 
 
 def _info_topics(bag: Bag, audio: Topic) -> list[Topic]:
-    """The ``AudioInfo`` whose name is most like the audio's."""
+    """The ``AudioInfo`` named after the audio, else the one in its namespace, else the only one."""
     if audio.type_name not in NEEDS_INFO:
         return []
     infos = [topic for topic in bag.topics if topic.type_name == AUDIO_INFO]
-    likeness = {topic.name: len(os.path.commonprefix([topic.name, audio.name])) for topic in infos}
-    best = sorted(name for name in likeness if likeness[name] == max(likeness.values()))
-    if beside := [name for name in best if name == audio.name.removesuffix("_stamped") + "_info"]:
-        best = beside
-    if len(best) > 1:
-        raise InputError(f"{bag.name}: any of {', '.join(best)} may describe {audio.name}; keep only the right one")
-    return [topic for topic in infos if topic.name in best]
+    own = [topic for topic in infos if topic.name == audio.name.removesuffix("_stamped") + "_info"]
+    beside = [topic for topic in infos if topic.name.rpartition("/")[0] == audio.name.rpartition("/")[0]]
+    best = own or beside or infos
+    if len(names := sorted({topic.name for topic in best})) > 1:
+        raise InputError(f"{bag.name}: any of {', '.join(names)} may describe {audio.name}; keep only the right one")
+    return best

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sqlite3
 from pathlib import Path
 from types import TracebackType
-from typing import Any
+from typing import Any, Final
 
 from rosbags import interfaces
 from rosbags.rosbag2 import StoragePlugin, Writer, WriterError
@@ -17,7 +17,7 @@ from .messages import Fields
 from .text import PathLike
 
 # Version 9 stores QoS as a list, where Humble reads a string. All releases read version 8.
-_METADATA_VERSION = 8
+_METADATA_VERSION: Final = 8
 _UNSET = interfaces.QosTime(0, 0)
 _RELIABLE = interfaces.Qos(
     interfaces.QosHistory.KEEP_LAST,

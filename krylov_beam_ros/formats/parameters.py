@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from typing import Any
 
-from ..dsp.settings import SPECS, Settings
+from ..dsp.limits import MAX_SAMPLE_RATE
+from ..dsp.settings import SPECS, Settings, Spec
 from ..errors import InputError
 from .text import PathLike, read_yaml
 
@@ -16,7 +17,7 @@ _NODE = "beamformer"
 _SIBLINGS = ("simulator", "capture", "view")
 NODE_PARAMETERS = frozenset(
     "array use_sim_time frame_id input scene seed sample_rate speed loop duration_s start_s topic block_size "
-    "wait_for_subscriber device".split()
+    "wait_for_subscriber subscribers max_latency_s publish_pcm device".split()
 )
 """Parameters of this package's nodes that are no settings of the engine."""
 
@@ -77,6 +78,15 @@ def load_settings(
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return (base or Settings()).updated({**values, **(overrides or {})}), others, warnings
+
+
+def replay_sample_rate(path: PathLike) -> float:
+    """The ``sample_rate`` that a parameter file gives the simulator for a recording that has none; else 0."""
+    rate = 0.0
+    for pattern, values in read_parameter_file(path).items():
+        if fnmatchcase("simulator", pattern.rpartition("/")[2]) and "sample_rate" in values:
+            rate = Spec("sample_rate", float, 0.0, "", 0, MAX_SAMPLE_RATE).check(values["sample_rate"])
+    return rate
 
 
 def _beamformer_parameters(sections: dict[str, dict[str, Any]], path: PathLike) -> tuple[dict[str, Any], list[str]]:

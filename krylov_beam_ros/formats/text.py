@@ -92,7 +92,7 @@ _Loader.add_implicit_resolver(
 )
 _Loader.add_constructor(_TAG + "int", lambda _, node: int(node.value))
 # launch_ros writes lists with this tag into the parameter files that it makes.
-_Loader.add_constructor(_TAG + "python/tuple", lambda loader, node: loader.construct_sequence(node, deep=True))
+_Loader.add_constructor(_TAG + "python/tuple", yaml.SafeLoader.yaml_constructors[_TAG + "seq"])
 
 
 def parse_yaml(text: str, origin: PathLike) -> Any:

@@ -1,0 +1,171 @@
+"""``krylov-beam process``: a recording in, beams, spectra and sources out."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import dataclasses
+import os
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .. import __version__
+from ..dsp.geometry import MicArray
+from ..dsp.settings import Settings
+from ..errors import InputError
+from ..formats import results
+from ..formats.arrays import load_array
+from ..formats.outputs import staged_folder
+from ..formats.parameters import replay_sample_rate
+from ..formats.recordings import Recording, kind_of, open_recording
+from .options import add_settings_arguments, progress, say, settings_from, warn
+
+if TYPE_CHECKING:
+    from ..dsp.engine import Engine
+
+HELP = "beamform a recording, and find the sources in it"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument(
+        "input", nargs="+", metavar="INPUT", help="a sound file, one mono file a channel, an SIO file or a bag"
+    )
+    parser.add_argument("--array", metavar="NAME_OR_FILE", help="a preset or a geometry file; else that of --params")
+    parser.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
+    add_settings_arguments(parser)
+    parser.add_argument("--sample-rate", type=float, metavar="HZ", help="for formats that carry none, such as SIO")
+    parser.add_argument("--topic", help="the audio topic of a bag that has several")
+    parser.add_argument("--start", type=float, default=0.0, metavar="S", help="seconds to pass over")
+    parser.add_argument("--duration", type=float, metavar="S", help="seconds to process; by default all")
+    parser.add_argument("--bag", action="store_true", help="also write the input and the outputs as the bag DIR/bag")
+    parser.add_argument("--bag-storage", choices=("mcap", "sqlite3"), help="implies --bag; the default is mcap")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Check every input, then process. The folder changes only if all goes well."""
+    settings, others, warnings = settings_from(args)
+    if not (args.array or others.get("array")):
+        raise InputError("no array is given; add --array with a geometry file or a preset (see krylov-beam array)")
+    array = load_array(args.array or str(others["array"]))
+    recording = _open(args, array)
+    folder = Path(os.path.expanduser(args.out))
+    storage = args.bag_storage or ("mcap" if args.bag else None)
+    obsolete = _replaced_bag(folder, args.input, bool(storage))
+    with staged_folder(folder, obsolete) as scratch:
+        summary = _process(recording, array, settings, scratch, storage, warnings)
+    _report(summary, folder)
+    return 0
+
+
+def _open(args: argparse.Namespace, array: MicArray) -> Recording:
+    rate = args.sample_rate
+    if rate is None and kind_of(os.path.expanduser(args.input[0])) == "sio":
+        rate = (replay_sample_rate(args.params) if args.params else 0.0) or array.sample_rate
+    elif rate is not None and not rate > 0:
+        raise InputError(f"--sample-rate cannot be {rate:g}; give the recording's rate in hertz")
+    recording = open_recording(
+        args.input, sample_rate=rate, topic=args.topic, start_s=args.start, duration_s=args.duration
+    )
+    try:
+        array.check_stream(recording.channels)
+    except InputError as error:
+        raise InputError(f"{recording.name}: {error}") from None
+    return recording
+
+
+def _replaced_bag(folder: Path, inputs: list[str], writing_bag: bool) -> list[str]:
+    """An earlier run's bag goes with its other results. An input, or a folder that is not ours, is never replaced."""
+    listed = results.read_summary(folder).get("files")
+    ours = isinstance(listed, list) and results.BAG in listed
+    if writing_bag and not ours and os.path.lexists(folder / results.BAG):
+        raise InputError(f"{folder / results.BAG} exists and is not from an earlier run; move it, or change --out")
+    obsolete = [results.BAG] if ours else []
+    for given in inputs:
+        path = Path(os.path.expanduser(given)).resolve()
+        if any(path.is_relative_to(folder.resolve() / name) for name in (results.BEAMS, *obsolete)):
+            raise InputError(f"the input {given} would be replaced by the results; choose another folder for --out")
+    return obsolete
+
+
+def _process(
+    recording: Recording, array: MicArray, settings: Settings, folder: Path, storage: str | None, warnings: list[str]
+) -> dict[str, Any]:
+    # Numba and Matplotlib take a second to import, which --help and a refusal need not wait for.
+    from ..dsp.engine import Engine
+    from .process_run import Run
+
+    with progress("Preparing the kernels (the first run compiles them)", None):
+        engine = Engine(array, recording.sample_rate, settings)
+    with contextlib.ExitStack() as stack:
+        writer = results.ResultWriter(folder, engine, stack)
+        session = None
+        if storage:
+            from ..formats.bag_session import BagSession
+            from ..formats.bag_writer import BagWriter
+
+            bag = stack.enter_context(BagWriter(folder / results.BAG, storage))
+            session = BagSession(bag, recording, settings.loading)
+        job = Run(engine, writer, session)
+        start = time.perf_counter()
+        with progress("Processing", recording.frames or recording.estimated_frames or None) as advance:
+            job.feed(recording, advance)
+        elapsed_s = time.perf_counter() - start
+        duration_s = writer.beams.frames / recording.sample_rate
+        if not duration_s:
+            raise InputError(f"{recording.name} holds no audio in the chosen span; check the file and --start")
+        _draw(folder / results.PICTURE, writer, engine, recording)
+        details = {
+            "realtime_factor": duration_s / elapsed_s,
+            "warnings": [*warnings, *recording.warnings, *job.warnings],
+            "duration_s": duration_s,
+        }
+        return writer.finish(job.sources, details | _provenance(recording, engine))
+
+
+def _draw(path: Path, writer: results.ResultWriter, engine: Engine, recording: Recording) -> None:
+    from ..display.bearing_time import save_bearing_time
+
+    log = writer.spectra
+    save_bearing_time(
+        path,
+        log.time_s,
+        log.azimuth_deg,
+        log.elevation_deg,
+        log.rows("power_db"),
+        log.rows("evidence"),
+        tracks=writer.tracks,
+        beams_deg=() if engine.settings.follow_sources else engine.settings.beam_directions_deg,
+        title=f"{Path(recording.name).name}  ({engine.array.size} microphones, {engine.sample_rate:g} Hz)",
+    )
+
+
+def _provenance(recording: Recording, engine: Engine) -> dict[str, Any]:
+    array = engine.array
+    return {
+        "start_s": recording.first_frame / recording.sample_rate,
+        "sample_rate": recording.sample_rate,
+        "input": recording.name,
+        "version": __version__,
+        "settings": dataclasses.asdict(engine.settings) | {"fft_size": engine.fft_size, "hop_size": engine.hop_size},
+        "array": {"name": array.name, "channel_map": array.channel_map, "positions_m": array.positions.tolist()},
+    }
+
+
+def _report(summary: dict[str, Any], folder: Path) -> None:
+    for sentence in summary["warnings"]:
+        warn(sentence)
+    say(f"Processed {summary['duration_s']:.1f} s of audio at {summary['realtime_factor']:.1f} times real time.")
+    if summary["min_wng_db"] is not None:
+        say(f"Lowest WNG {summary['min_wng_db']:.2f} dB, against a floor of {summary['wng_floor_db']:.2f} dB.")
+    for source in summary["sources"][:12]:
+        say(
+            f"Source {source['id']}: azimuth {source['azimuth_deg']:.1f}, elevation {source['elevation_deg']:.1f}, "
+            f"heard for {source['active_s']:.1f} s"
+        )
+    if len(summary["sources"]) > 12:
+        say(f"... and {len(summary['sources']) - 12} more in {results.SOURCES}")
+    elif not summary["sources"] and summary["settings"]["scan_rate_hz"]:
+        say("No source was found.")
+    say(f"Results in {folder}: {', '.join([*summary['files'], results.SUMMARY])}")

@@ -1,0 +1,114 @@
+"""Feeds a recording to an engine, and treats its gaps and restarts as the node does."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..dsp.engine import Engine
+from ..dsp.geometry import separation_deg, unit_vectors
+from ..dsp.results import HeardSource, Output
+from ..formats.recording import Gap, Recording
+from ..formats.results import ResultWriter
+
+if TYPE_CHECKING:
+    from ..formats.bag_session import BagSession
+
+_BLOCK_HOPS = 32
+_NOTICES_OF_A_KIND = 3
+_SAME_SOURCE_DEG = 10.0
+
+
+class Run:
+    """One pass over one recording."""
+
+    def __init__(self, engine: Engine, results: ResultWriter, bag: BagSession | None) -> None:
+        self._engine, self._results, self._bag = engine, results, bag
+        self._position = 0
+        self._kinds: Counter[str] = Counter()
+        self._notices: list[tuple[str, str]] = []
+        self._heard: list[HeardSource] = []
+        self.engine_s = 0.0
+        """Seconds spent in the engine."""
+
+    def feed(self, recording: Recording, advance: Callable[[float], None]) -> None:
+        """Process the whole recording, telling ``advance`` of the samples done."""
+        engine = self._engine
+        self._position = recording.first_frame
+        engine.reset(self._position)
+        # A bag gets blocks as short as a driver's, so that it plays back smoothly.
+        for piece in recording.pieces(engine.hop_size * (1 if self._bag else _BLOCK_HOPS)):
+            if isinstance(piece, Gap):
+                self._bridge(piece)
+                count = piece.frames
+            else:
+                if self._bag:
+                    self._bag.add_input(piece, self._position)
+                self._step(engine.push, piece)
+                count = len(piece)
+            self._position += count
+            advance(count)
+        self._end_stream()
+
+    def _bridge(self, gap: Gap) -> None:
+        engine = self._engine
+        if not gap.restart:
+            self._step(engine.skip, gap.frames)
+            return
+        self._end_stream()
+        for start in range(0, gap.frames, 1 << 16):
+            self._results.beams.write(np.zeros((min(1 << 16, gap.frames - start), engine.beam_count), np.float32))
+        engine.reset(self._position + gap.frames)
+
+    def _step(self, action: Callable[..., Output], *arguments: object) -> None:
+        start = time.perf_counter()
+        output = action(*arguments)
+        elapsed_s = time.perf_counter() - start
+        self.engine_s += elapsed_s
+        self._results.add(output)
+        if self._bag:
+            self._bag.add_output(output, elapsed_s)
+        for notice in output.notices:
+            self._kinds[notice.kind] += 1
+            if self._kinds[notice.kind] <= _NOTICES_OF_A_KIND:
+                self._notices.append((notice.kind, notice.text))
+
+    def _end_stream(self) -> None:
+        """Flush the engine, and add its sources to those heard before a restart."""
+        self._step(self._engine.flush)
+        earlier = list(enumerate(self._heard))
+        for source in self._engine.heard_sources():
+            same = next((index for index, known in earlier if _angle_deg(known, source) < _SAME_SOURCE_DEG), None)
+            if same is None:
+                self._heard.append(source)
+                continue
+            known = self._heard[same]
+            self._heard[same] = dataclasses.replace(
+                known, strength=max(known.strength, source.strength), active_s=known.active_s + source.active_s
+            )
+        if earlier:
+            self._heard.sort(key=lambda source: -source.strength)
+
+    @property
+    def sources(self) -> list[HeardSource]:
+        """Each distinct source, strongest first."""
+        return self._heard
+
+    @property
+    def warnings(self) -> list[str]:
+        """The engine's notices as sentences: the first few of each kind, and a count of the rest."""
+        last = {kind: index for index, (kind, _) in enumerate(self._notices)}
+        sentences = []
+        for index, (kind, text) in enumerate(self._notices):
+            more = self._kinds[kind] - _NOTICES_OF_A_KIND if index == last[kind] else 0
+            sentences.append(f"{text[:1].upper()}{text[1:].rstrip('.')}." + f" {more} more like it." * (more > 0))
+        return sentences
+
+
+def _angle_deg(*pair: HeardSource) -> float:
+    return float(separation_deg(*(unit_vectors(source.azimuth_deg, source.elevation_deg) for source in pair)))
