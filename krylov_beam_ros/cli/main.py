@@ -17,7 +17,7 @@ from .. import __version__
 from ..errors import InputError
 from .console import say
 
-COMMANDS = ("process", "compare", "array", "devices", "reproduce", "swellex", "bench")
+COMMANDS = ("process", "compare", "array", "settings", "devices", "reproduce", "swellex", "bench")
 REFUSED, INTERRUPTED = 2, 130
 
 

@@ -108,9 +108,9 @@ def save_bearing_time(
 
     power = _image(power_db, columns, axis)
     _draw_level(panels[0], power.max(axis=0), span)
-    power -= power.max(axis=0)
-    depth = float(np.clip(-np.percentile(power, 5), 1.0, 40.0))
-    _draw_map(panels[1], power, span, axis, "viridis", (-depth, 0), "Power under the\nmoment's peak (dB)")
+    power -= np.median(power, axis=0)  # speech swings far more in time than in direction
+    top = max(float(np.percentile(power.max(axis=0), 80)), 1.0)
+    _draw_map(panels[1], power, span, axis, "viridis", (-0.2 * top, top), "Power over the\nmoment's median (dB)")
     if evidence is not None:
         votes = _image(evidence, columns, axis)
         top = max(float(np.percentile(votes.max(axis=0), 90)), 0.02)
@@ -129,7 +129,7 @@ def _draw_level(panel: Any, level_db: np.ndarray, span: tuple[float, float]) -> 
     edges = np.linspace(*span, len(level_db) + 1)
     bottom = max(level_db.min(), level_db.max() - 80) - 3
     panel.fill_between(edges, bottom, np.append(level_db, level_db[-1]), step="post", color="#31688e", linewidth=0)
-    panel.set(ylabel="Peak (dB)", ylim=(bottom, level_db.max() + 3))
+    panel.set(ylabel="Peak\n(dB)", ylim=(bottom, level_db.max() + 3))
     for side in ("top", "right"):
         panel.spines[side].set_visible(False)
 

@@ -24,6 +24,7 @@ def read_table(text: str, name: str) -> MicArray:
     table = split_table(text, name, _is_header)
     if not table.header:
         table = Table(name, _implied_header(table), table.rows)
+    table = _with_units_row_joined(table)
     columns = _axis_columns(table)
     table.check_decimal_marks([column for column, _, _ in columns.values()])
     positions = np.zeros((len(table.rows), 3))
@@ -77,6 +78,16 @@ def _implied_header(table: Table) -> list[str]:
         f"{table.origin} has {len(table.rows)} rows of {table.width} values and no header; give one row for each "
         "microphone under a header such as x,y,z or number,north,east,depth (an element table has 28 or 32 rows)"
     )
+
+
+def _with_units_row_joined(table: Table) -> Table:
+    """Move a row of units into the header above it."""
+    first, *others = table.rows
+    units = [cell.strip("()[]- ") for cell in table.rows[first]]
+    if not others or not any(units) or not all(unit.lower() in METRES for unit in units if unit):
+        return table
+    header = [f"{name} {unit}".strip() for name, unit in zip(table.header, units)]
+    return Table(table.origin, header, {line: table.rows[line] for line in others})
 
 
 def _axis_columns(table: Table) -> dict[int, tuple[int, str, float | None]]:

@@ -11,6 +11,8 @@ from ..errors import InputError
 
 _NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _BRACKETED = re.compile(r" +(?=[(\[][a-zA-Z]+[)\]])")
+_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|#+[,;\t])")
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|centroid):?", re.IGNORECASE)
 _DELIMITERS = (";", "\t", "|", ",", " ")
 
 
@@ -54,17 +56,22 @@ class Table:
 
 def split_table(text: str, origin: str, is_header: Callable[[list[str]], bool]) -> Table:
     """Find the table in ``text``, passing over titles, comments and blank lines."""
-    lines = dict(enumerate(text.split("\n"), 1))
+    lines = {number: line for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')}
     try:
-        delimiter = _delimiter([line for line in lines.values() if line.strip() and not _is_comment(line)])
+        content = [line for line in lines.values() if not _is_comment(line)]
+        delimiter = _delimiter(content)
+        width = len(_trimmed(_cells(content[-1], delimiter))) if content else 0
         header: list[str] = []
         rows: dict[int, list[str]] = {}
+        started = False
         for number, line in lines.items():
             cells = _cells(line, delimiter)
-            if not header and (names := _header(line, delimiter, is_header, first=not rows)):
+            readings = [] if started else _header_readings(line, delimiter, width)
+            if names := next(filter(is_header, readings), None):
                 header, rows = names, {}
             elif any(cells) and not _is_comment(line) and _trimmed(cells) != header:
                 rows[number] = cells
+                started = started or (len(_trimmed(cells)) >= width and sum(map(is_number, cells)) >= 2)
     except csv.Error as error:
         raise InputError(f"{origin} cannot be read as a table ({error}); give one row of x, y, z a line") from None
     if not header:
@@ -75,17 +82,16 @@ def split_table(text: str, origin: str, is_header: Callable[[list[str]], bool]) 
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(("#", "%", "//"))
+    bare = line.lstrip(' \t"')
+    return bare.startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(bare)
 
 
-def _header(line: str, delimiter: str, is_header: Callable[[list[str]], bool], first: bool) -> list[str]:
-    """The line's names if it is the header. NumPy and MATLAB write theirs as a comment, with any delimiter."""
-    readings = [] if _is_comment(line) and not first else [_cells(line, delimiter)]
-    if _is_comment(line) and first and readings[0][0] != "#":
-        readings = []
-    if first:
-        readings += [_cells(line.lstrip("#%/ "), other) for other in (delimiter, ",", " ")]
-    return next((_trimmed(cells) for cells in readings if is_header(cells)), [])
+def _header_readings(line: str, delimiter: str, width: int) -> list[list[str]]:
+    """The ways in which a line may name the columns. NumPy writes its header as a comment, with any delimiter."""
+    plain = _trimmed(_cells(line, delimiter))
+    loose = [_trimmed(_cells(line.lstrip("#%/ "), other)) for other in (delimiter, ",", " ")]
+    fitting = [names for names in (*loose, plain) if len(names) == width]
+    return fitting if _is_comment(line) else [plain, *fitting]
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -106,8 +112,7 @@ def _delimiter(lines: list[str]) -> str:
     def score(delimiter: str) -> tuple[int, int]:
         rows = [_cells(line, delimiter) for line in lines[:200]]
         numeric = [row for row in rows if sum(map(is_number, row)) >= 2]
-        dangling = sum(cell.endswith(",") for row in numeric for cell in row)
-        return len(numeric), -sum(bool(cell) and not is_number(cell) for row in numeric for cell in row) - dangling
+        return len(numeric), -sum(bool(cell) and not is_number(cell) for row in numeric for cell in row)
 
     return max(_DELIMITERS, key=score)
 
@@ -129,6 +134,9 @@ def _drop_titles(rows: dict[int, list[str]], origin: str) -> None:
 def _squared(origin: str, header: list[str], rows: dict[int, list[str]]) -> Table:
     """Drop the empty columns that spreadsheets add, and refuse ragged rows."""
     rows = {line: _trimmed(cells) for line, cells in rows.items()}
+    for line, cells in rows.items():
+        if _SUMMARY.fullmatch(next(filter(None, cells))):
+            raise InputError(f"{origin}, line {line} sums up the others and is no microphone; remove it")
     if not header:
         rows = {line: [cell for cell in cells if cell] if not cells[0] else cells for line, cells in rows.items()}
     width = len(header or next(iter(rows.values())))

@@ -47,6 +47,8 @@ def read_text(path: PathLike) -> str:
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"{path} is over {MAX_TEXT_BYTES >> 20} MiB, too large for a geometry or parameter file")
     text = re.sub(r"\r+\n?", "\n", _decode(data)).rstrip("\x00\x1a")
+    if not text.strip():
+        raise InputError(f"{path} is empty; check that it was saved")
     if re.search(r"[\x00-\x08\x0e-\x1f]", text):
         raise InputError(f"{path} is not a text file; save it as plain text, or from a spreadsheet as CSV")
     return text.translate(_TYPESET)

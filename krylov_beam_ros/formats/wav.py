@@ -13,6 +13,7 @@ import numpy as np
 from .text import PathLike
 
 _MAX_RIFF_BYTES = 0xFFFFFFFF
+_RF64_FROM_BYTES = _MAX_RIFF_BYTES
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _SUBTYPES = {
     (_PCM, 1): "PCM_U8",
@@ -95,7 +96,7 @@ class WavWriter:
         frame_bytes = 4 * self._channels
         data_bytes = self.frames * frame_bytes
         riff_bytes = data_bytes + 86
-        large = riff_bytes > _MAX_RIFF_BYTES
+        large = riff_bytes >= _RF64_FROM_BYTES
         lengths = (riff_bytes, data_bytes, self.frames)
         riff, data, frames = (_MAX_RIFF_BYTES,) * 3 if large else lengths
         form = (_FLOAT, self._channels, self._rate, self._rate * frame_bytes, frame_bytes, 32, 0)

@@ -1,0 +1,1 @@
+"""The krylov-beam command."""

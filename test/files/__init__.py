@@ -1,0 +1,1 @@
+"""Geometry, parameter, sound, SIO and bag files."""
