@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
@@ -38,10 +39,10 @@ class AudioInput:
         self.topic = node.resolve_topic_name("audio")
         self.type_name = messages.AUDIO_FRAME
         self.reliable = True
-        self._started = time.monotonic()
-        self._heard = self._started - _FLOWING_S
+        self._heard = time.monotonic() - _FLOWING_S
         self._census_due = 0.0
         self._subscription = self._subscribe()
+        self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, node.context.handle)
         self._info: Any = None
         self._info_source: tuple[str, bool] | None = None
         self._info_subscription: Any = None
@@ -53,6 +54,12 @@ class AudioInput:
         """Seconds since the last message."""
         return time.monotonic() - self._heard
 
+    @property
+    def description(self) -> str:
+        """The type that is subscribed to, with its sample format where that comes apart."""
+        described = self.type_name in messages.NEEDS_INFO and self._info is not None
+        return self.type_name + (f" ({self._info.sample_format})" if described else "")
+
     def drain(self) -> None:
         """Take what waits in the middleware. Only so can the node see how far behind it is."""
         subscription = self._subscription
@@ -62,6 +69,14 @@ class AudioInput:
                 if taken is None:
                     return
                 self._receive(*taken)
+
+    def wait(self, timeout_s: float) -> None:
+        """Wait for the next message alone, and take it. A turn of rclpy's executor costs more than a hop of beams."""
+        with self._subscription.handle:
+            self._wait_set.clear_entities()
+            self._wait_set.add_subscription(self._subscription.handle)
+            self._wait_set.wait(round(1e9 * max(timeout_s, 0.0)))
+        self.drain()
 
     def tick(self) -> None:
         """Look at the publishers: at once while nothing is heard, now and then otherwise."""
@@ -175,6 +190,8 @@ class AudioInput:
         )
 
     def _on_info(self, info: Any) -> None:
+        if info != self._info:
+            self._node.reporter.refresh()
         self._info = info
         self._node.reporter.condition("no_info", None)
         while self._before_info:

@@ -28,8 +28,8 @@ PARAMETERS = (
     Spec("publish_pcm", bool, False, "Also publish the first beam as 16-bit audio_common_msgs, under beam/."),
     *SPECS.values(),
 )
-_TURN_S = 0.05
-"""Work on a backlog pauses this often, for parameter calls and diagnostics."""
+_TURN_S = 0.06
+"""The audio hands the thread back to the executor this often, for parameter calls, steering and diagnostics."""
 _MIN_PATIENCE_S = 0.3
 
 
@@ -39,7 +39,7 @@ class Beamformer(ProductNode):
     def __init__(self) -> None:
         super().__init__("beamformer", PARAMETERS)
         self._frame = ""
-        self._patience_s = _MIN_PATIENCE_S
+        self._block_s = 0.0
         self._reported_drops = 0
         self._sequencer = Sequencer()
         self._backlog = Backlog(self.values["max_latency_s"])
@@ -76,11 +76,11 @@ class Beamformer(ProductNode):
     def tick(self) -> None:
         self._input.tick()
         self._steering.tick()
-        if self._input.quiet_s > self._patience_s:
-            self._input.drain()  # the quiet may have been this node's own, in a long call
-            if self._input.quiet_s > self._patience_s:
-                self._enqueue(self._sequencer.flush())
-            self._work()
+        self._input.drain()  # so that a long call of this node's own is not taken for a pause in the audio
+        if self._input.quiet_s > _MIN_PATIENCE_S + 2 * self._block_s:
+            self._enqueue(self._sequencer.flush())
+        if self._backlog:
+            self._more_work.trigger()
         self._backlog.adjust_thinning(time.monotonic())
         self._report_state()
         super().tick()
@@ -88,7 +88,7 @@ class Beamformer(ProductNode):
     def summary(self) -> tuple[str, Mapping[str, object]]:
         figures: dict[str, object] = {
             "array": self.values["array"],
-            "input_type": self._input.type_name,
+            "input_type": self._input.description,
             "input_reliability": "reliable" if self._input.reliable else "best effort",
             **self._counts(),
             "ignored_blocks": self._sequencer.ignored_blocks,
@@ -113,7 +113,7 @@ class Beamformer(ProductNode):
         }
 
     def _accept(self, block: Block) -> None:
-        self._patience_s = _MIN_PATIENCE_S + 2 * len(block.samples) / block.sample_rate
+        self._block_s = len(block.samples) / block.sample_rate
         self._enqueue(self._sequencer.put(block))
 
     def _enqueue(self, pieces: list[Piece]) -> None:
@@ -121,21 +121,26 @@ class Beamformer(ProductNode):
             self._backlog.add(piece, time.monotonic())
 
     def _work(self) -> None:
-        """Beamform what waits, for one turn."""
+        """Beamform for one turn: what waits, and what arrives meanwhile."""
         end = time.monotonic() + _TURN_S
         while self._backlog:
-            now = time.monotonic()
-            if now > end:
+            if time.monotonic() > end:
                 self._more_work.trigger()
                 return
-            piece = self._backlog.take(self._pipeline.slice_size, now)
-            try:
-                self._pipeline.process(piece, self._backlog.thinning)
-                self.reporter.condition("engine", None)
-            except InputError as error:
-                if self._pipeline.array is not None:  # else the report of the bad array stands
-                    self.reporter.condition("engine", str(error), error=True)
-            self._input.drain()
+            self._process(self._backlog.take(self._pipeline.slice_size, time.monotonic()))
+            left_s = end - time.monotonic()
+            if self._backlog or left_s < self._block_s or self._steering.hears_transforms:
+                self._input.drain()
+            else:
+                self._input.wait(left_s)
+
+    def _process(self, piece: Piece) -> None:
+        try:
+            self._pipeline.process(piece, self._backlog.thinning)
+            self.reporter.condition("engine", None)
+        except InputError as error:
+            if self._pipeline.array is not None:  # else the report of the bad array stands
+                self.reporter.condition("engine", str(error), error=True)
 
     def _publish(self, result: Result) -> None:
         self._frame = result.piece.frame_id

@@ -46,7 +46,11 @@ class Reporter:
         if text is not None:
             self._report(kind, text, error, math.inf)
         elif self._problems.pop(kind, None):
-            self._due = 0.0
+            self.refresh()
+
+    def refresh(self) -> None:
+        """Publish the diagnostics at the next tick."""
+        self._due = 0.0
 
     def tick(self) -> None:
         """Log what the throttle held back, and publish the diagnostics if they are due."""
@@ -63,7 +67,7 @@ class Reporter:
         text = "".join(letter if letter.isprintable() else " " for letter in text)
         known = self._problems.get(kind)
         if known is None:
-            self._due = 0.0
+            self.refresh()
         lasting = known is not None and known.logged and known.text == text and until == math.inf
         self._problems[kind] = _Problem(text, error, until, logged=lasting)
         self._log(kind, self._problems[kind])

@@ -32,6 +32,11 @@ class Steering:
         self._reliable = True
         self._subscription = self._subscribe()
 
+    @property
+    def hears_transforms(self) -> bool:
+        """Whether /tf is subscribed to, which needs the executor's full attention."""
+        return self._listener is not None
+
     def tick(self) -> None:
         """Try again with a point whose transform had not arrived."""
         if self._pending is not None:

@@ -1,0 +1,121 @@
+"""What ROS adds to the engine: CPU, latency, memory and start-up.
+
+    ./run python -m benchmarks.node
+
+16 channels at 16 kHz in 16 ms blocks, in real time, with default settings and ``beams`` subscribed.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import tempfile
+import time
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from krylov_beam_ros import Engine, load_array
+from krylov_beam_ros.msg import AudioFrame
+from krylov_beam_ros.simulation.scenes import make_scene
+
+from .node_rig import Rig, frame, stay_on_loopback
+
+ARRAY, RATE, SIZE = "minidsp_uma16", 16000.0, 256
+BLOCK_S = SIZE / RATE
+WARM_UP_BLOCKS = 60
+
+
+def engine_share(blocks: np.ndarray, paced: bool) -> float:
+    """The bare engine's share of a core. Paced, it sleeps between blocks and its caches go cold, as a node's do."""
+    engine = Engine(load_array(ARRAY), RATE)
+    spent_s = 0.0
+    for number, block in enumerate(blocks):
+        start = time.process_time()
+        engine.push(block)
+        spent_s += (time.process_time() - start) * (number >= WARM_UP_BLOCKS)
+        if paced:
+            time.sleep(BLOCK_S)
+    return spent_s / ((len(blocks) - WARM_UP_BLOCKS) * BLOCK_S)
+
+
+def stream(blocks: np.ndarray) -> dict[str, float]:
+    """Play the blocks to a node, and time each from its publishing to the arrival of the beam that it completes."""
+    frames = [frame(block, number * SIZE) for number, block in enumerate(blocks)]
+    sent: list[float] = []
+    arrived: dict[int, float] = {}
+
+    def on_beams(message: Any) -> None:
+        arrived[message.first_sample // SIZE + 1] = time.perf_counter()
+
+    with closing(Rig()) as rig:
+        rig.node.create_subscription(AudioFrame, "beams", on_beams, 100)
+        node = rig.start("beamformer", array=ARRAY)
+        audio = rig.node.create_publisher(AudioFrame, "audio", 100)
+        rig.connect(audio)
+        start, cpu_s = time.perf_counter(), 0.0
+        for number, message in enumerate(frames):
+            if number == WARM_UP_BLOCKS:
+                cpu_s = node.cpu_s
+            sent.append(time.perf_counter())
+            audio.publish(message)
+            while (left_s := start + (number + 1) * BLOCK_S - time.perf_counter()) > 0:
+                rig.spin(left_s)
+        rig.until(lambda: len(frames) - 1 in arrived)
+        latency_ms = [1e3 * (arrived[number] - sent[number]) for number in range(WARM_UP_BLOCKS, len(frames))]
+        return {
+            "node_core_share": (node.cpu_s - cpu_s) / (len(latency_ms) * BLOCK_S),
+            "latency_median_ms": float(np.median(latency_ms)),
+            "latency_p99_ms": float(np.percentile(latency_ms, 99)),
+            "memory_mb": node.memory_mb,
+        }
+
+
+def first_beam_s(block: np.ndarray, cache: str) -> float:
+    """Seconds from starting the executable, beside a driver that is already running, to its first beam."""
+    with closing(Rig()) as rig:
+        beams = rig.collect(AudioFrame, "beams")
+        audio = rig.node.create_publisher(AudioFrame, "audio", 100)
+        numbers = iter(range(10**9))
+        rig.node.create_timer(BLOCK_S, lambda: audio.publish(frame(block, next(numbers) * SIZE)))
+        start = time.perf_counter()
+        rig.start("beamformer", env={"NUMBA_CACHE_DIR": cache}, array=ARRAY)
+        rig.until(lambda: beams, timeout_s=600)
+        return time.perf_counter() - start
+
+
+def measure(seconds: float = 20.0, start_up: bool = True) -> dict[str, float]:
+    """All the figures. Shares are of one core."""
+    stay_on_loopback()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    count = WARM_UP_BLOCKS + round(seconds / BLOCK_S)
+    blocks = make_scene("birth_death", load_array(ARRAY), RATE, 0).read(count * SIZE).reshape(count, SIZE, -1)
+    figures = {
+        "hop_ms": 1e3 * BLOCK_S,
+        "engine_core_share": engine_share(blocks, paced=False),
+        "paced_engine_core_share": engine_share(blocks, paced=True),
+        **stream(blocks),
+    }
+    figures["node_over_engine"] = figures["node_core_share"] / figures["engine_core_share"]
+    figures["ros_overhead_core_share"] = figures["node_core_share"] - figures["paced_engine_core_share"]
+    if start_up:
+        with tempfile.TemporaryDirectory() as cache:
+            figures["cold_start_s"] = first_beam_s(blocks[0], cache)
+            figures["warm_start_s"] = float(np.median([first_beam_s(blocks[0], cache) for _ in range(3)]))
+    return figures
+
+
+def main() -> None:
+    """Print the figures as JSON."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--seconds", type=float, default=20.0, help="of audio to time")
+    parser.add_argument("--no-start-up", action="store_true", help="leave out the cold and warm starts")
+    args = parser.parse_args()
+    figures = measure(args.seconds, not args.no_start_up)
+    print(json.dumps({name: round(value, 4) for name, value in figures.items()}, indent=2))
+
+
+if __name__ == "__main__":
+    main()
