@@ -73,6 +73,8 @@ class Schedule:
         visits, random = self._visits[slot], self._random[slot]
         while not visits or visits[-1].death < stop:
             birth = (visits[-1].death if visits else 0) + math.ceil(random.exponential(MEAN_GAP))
+            if not visits and random.random() < MEAN_LIFE / (MEAN_LIFE + MEAN_GAP):
+                birth = 0  # As likely to be there at the start as later, so that short runs are not biased.
             death = birth + math.ceil(random.exponential(MEAN_LIFE))
             place = int(random.integers(len(FLANKS_DEG)))
             visits.append(Visit(2 + INTERFERERS * len(visits) + slot, birth, death, place))
