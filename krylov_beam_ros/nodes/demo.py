@@ -1,0 +1,183 @@
+"""The demo: the simulator and the beamformer as two processes, watched in the terminal and recorded."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import ctypes
+import dataclasses
+import glob
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..cli.options import add_settings_arguments, say, settings_from, warn
+from ..dsp.engine import Engine
+from ..dsp.settings import Settings
+from ..errors import InputError
+from ..formats import results
+from ..formats.arrays import load_array
+from ..formats.outputs import staged_folder
+from ..formats.recordings import open_recording
+from ..simulation.scenes import make_scene
+from .base import run_node
+from .demo_recorder import Recorder
+from .loopback import stay_on_loopback
+
+_SCENE_ARRAY = "respeaker_6mic_hat"
+_FILES = (results.PICTURE, results.BEAMS, results.SPECTRUM, results.BAG)
+_PR_SET_PDEATHSIG = 1
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="./run demo", description=__doc__)
+    parser.add_argument("input", nargs="*", metavar="FILE", help="a recording; by default a synthetic scene is played")
+    parser.add_argument("--array", metavar="NAME_OR_FILE", help="a preset or a geometry file")
+    parser.add_argument("--out", default="demo_output", metavar="DIR", help="for the results; default demo_output")
+    parser.add_argument("--duration", type=float, default=20.0, metavar="S", help="default 20; 0 plays all of FILE")
+    parser.add_argument("--speed", type=float, default=1.0, help="times real time; 0 is as fast as it goes")
+    parser.add_argument("--seed", type=int, default=0, help="seeds the scene")
+    parser.add_argument("--sample-rate", type=float, metavar="HZ", help="for the scene, or an SIO file")
+    parser.add_argument("--topic", help="the audio topic of a bag that has several")
+    add_settings_arguments(parser)
+    args = parser.parse_args()
+    for name, high in (("duration", 1e9), ("speed", 1e6), ("seed", 2**31 - 1)):
+        if not 0 <= getattr(args, name) <= high:
+            raise InputError(f"--{name} cannot be {getattr(args, name)}; give a value from 0 to {high:g}")
+    return args
+
+
+def _check(args: argparse.Namespace) -> tuple[Settings, str]:
+    """Refuse bad input here, since the nodes would report it and wait. Returns the settings and a title."""
+    settings, others, warnings = settings_from(args)
+    args.array = args.array or others.get("array") or (None if args.input else _SCENE_ARRAY)
+    if not args.array:
+        raise InputError("a recording needs its array; add --array with a preset or a geometry file")
+    array = load_array(str(args.array))
+    if args.input:
+        recording = open_recording(args.input, sample_rate=args.sample_rate, topic=args.topic)
+        array.check_stream(recording.channels)
+        rate, title = recording.sample_rate, Path(recording.name).name
+        warnings += recording.warnings
+        if next(recording.blocks(1), None) is None:
+            raise InputError(f"{recording.name} holds no audio; give another file")
+        if 0 < args.duration * rate < (recording.frames or 0):
+            warnings.append(f"only the first {args.duration:g} s are played; --duration 0 plays all.")
+    else:
+        rate = make_scene("birth_death", array, args.sample_rate, args.seed).sample_rate
+        title = "Synthetic scene: a target, and interferers that come and go"
+    _check_folder(Path(args.out), args.input)
+    for sentence in warnings:
+        warn(sentence)
+    say("Loading the kernels; the first run compiles them.", sys.stderr)
+    Engine(array, rate, settings)
+    return settings, f"{title} ({array.size} microphones)"
+
+
+def _check_folder(folder: Path, inputs: list[str]) -> None:
+    """Only an earlier demo's results may be replaced."""
+    for given in inputs:
+        if any(Path(given).resolve().is_relative_to(folder.resolve() / name) for name in _FILES):
+            raise InputError(f"the input {given} would be replaced by the results; choose another folder with --out")
+    metadata = folder / results.BAG / "metadata.yaml"
+    ours = metadata.is_file() and b"krylov_beam_ros_version" in metadata.read_bytes()
+    if (folder / results.SUMMARY).exists() or (not ours and any(os.path.lexists(folder / name) for name in _FILES)):
+        raise InputError(f"{folder} holds results that are not from a demo; choose another folder with --out")
+
+
+def _parameter_file(args: argparse.Namespace, settings: Settings, scratch: Path) -> Path:
+    for channel, given in enumerate(args.input if len(args.input) > 1 else ()):
+        (scratch / f"channel{channel}").symlink_to(os.path.abspath(given))
+    simulator = {
+        "array": str(args.array),
+        "input": glob.escape(str(scratch)) + "/channel*" if len(args.input) > 1 else "".join(args.input),
+        "seed": args.seed,
+        "speed": args.speed,
+        "duration_s": args.duration,
+        "sample_rate": args.sample_rate or 0.0,
+        "topic": args.topic or "",
+        "subscribers": 2,
+    }
+    beamformer = {"array": str(args.array), "max_latency_s": 60.0, **dataclasses.asdict(settings)}
+    sections = {"/**/simulator": simulator, "/**/beamformer": beamformer}
+    path = scratch / "parameters.yaml"
+    path.write_text(yaml.safe_dump({node: {"ros__parameters": values} for node, values in sections.items()}))
+    return path
+
+
+@contextlib.contextmanager
+def _node_process(name: str, ros_arguments: list[str], scratch: Path) -> Iterator[subprocess.Popen[bytes]]:
+    """A node that ends with this block, and with this process even if that is killed."""
+    code = f"from krylov_beam_ros.executables import start; raise SystemExit(start('nodes.{name}'))"
+    prctl = ctypes.CDLL(None).prctl
+    with (scratch / f"{name}.log").open("w+b") as log:
+        process = subprocess.Popen(
+            [sys.executable, "-c", code, *ros_arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
+            preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
+        )
+        try:
+            yield process
+            if process.poll():
+                log.seek(0)
+                raise InputError(f"the {name} failed; it said:\n{log.read().decode(errors='replace')[-2000:]}")
+        finally:
+            process.terminate()
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
+
+
+def _play(args: argparse.Namespace, settings: Settings, title: str, folder: Path) -> Any:
+    stay_on_loopback()
+    sys.argv[1:] = ["--ros-args", "-r", f"__ns:=/demo_{os.getpid()}"]
+    made: list[Recorder] = []
+    with contextlib.ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        words = [*sys.argv[1:], "--params-file", str(_parameter_file(args, settings, scratch))]
+        nodes = [stack.enter_context(_node_process(name, words, scratch)) for name in ("beamformer", "simulator")]
+
+        def make() -> Recorder:
+            made.append(Recorder(title, folder, stack, nodes))
+            return made[0]
+
+        run_node(make)
+        heard = made[0] if made and made[0].status is not None else None
+        if heard is not None:
+            heard.draw(() if settings.follow_sources else settings.beam_directions_deg)
+    if heard is None:
+        raise InputError("the demo ended before the first beam, so there are no results; play more audio")
+    return heard
+
+
+def main() -> int:
+    """The executable."""
+    try:
+        args = _arguments()
+        args.input, args.out = [os.path.expanduser(given) for given in args.input], os.path.expanduser(args.out)
+        settings, title = _check(args)
+        with staged_folder(args.out, _FILES) as folder:
+            heard = _play(args, settings, title, folder)
+    except InputError as error:
+        say(f"demo: {error}", sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    say(
+        f"Played {heard.played_s:.1f} s and lost {heard.status.lost_samples} samples. "
+        f"Lowest WNG {heard.min_wng_db:.2f} dB, against a floor of {heard.status.wng_floor_db:.2f} dB."
+    )
+    say(f"Results in {args.out}: {', '.join(name for name in _FILES if Path(args.out, name).exists())}")
+    return 0

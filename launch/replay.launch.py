@@ -1,0 +1,24 @@
+"""A recording through the beamformer."""
+
+from launch.launch_description import LaunchDescription
+
+from krylov_beam_ros.nodes.launching import Launch, describe
+
+ARGUMENTS = {
+    "input": "Required: a sound file, a pattern of mono files such as 'mic*.wav', an SIO file or a bag.",
+    "speed": "Times real time. 0 is as fast as the beamformer keeps up.",
+    "loop": "true plays it again and again.",
+    "start_s": "Where in the recording to start.",
+    "duration_s": "End after this much audio.",
+    "sample_rate": "For an SIO file, which holds none.",
+    "topic": "The audio topic of a bag that has several.",
+}
+
+
+def _build(launch: Launch) -> list[object]:
+    launch.check_recording("input")
+    return [*launch.rviz(), launch.beamformer(), launch.node("simulator", *ARGUMENTS, on_exit=launch.end_with_audio())]
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe(_build, ARGUMENTS)
