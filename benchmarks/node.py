@@ -19,9 +19,10 @@ import numpy as np
 
 from krylov_beam_ros import Engine, load_array
 from krylov_beam_ros.msg import AudioFrame
+from krylov_beam_ros.nodes.loopback import stay_on_loopback
 from krylov_beam_ros.simulation.scenes import make_scene
 
-from .node_rig import Rig, frame, stay_on_loopback
+from .node_rig import Rig, frame
 
 ARRAY, RATE, SIZE = "minidsp_uma16", 16000.0, 256
 BLOCK_S = SIZE / RATE

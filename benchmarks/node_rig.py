@@ -29,16 +29,6 @@ EPOCH_NS = 1_000 * 10**9
 _NUMBERS = itertools.count()
 
 
-def stay_on_loopback() -> None:
-    """Keep DDS on this machine, in a domain of this process's own."""
-    os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
-        os.environ.pop(name, None)
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
-
-
 def frame(samples: np.ndarray, first: int, rate: float = 16000.0, origin_ns: int = EPOCH_NS, frame_id: str = "") -> Any:
     """An ``AudioFrame`` that is stamped by its index."""
     header = header_fields(origin_ns + round(first * 1e9 / rate), frame_id)

@@ -21,9 +21,10 @@ from krylov_beam_ros import load_array
 from krylov_beam_ros.dsp.settings import LOADINGS
 from krylov_beam_ros.formats.stream import MAX_GAP_S
 from krylov_beam_ros.msg import AudioFrame, BeamStatus, SourceArray, SpatialSpectrum
+from krylov_beam_ros.nodes.loopback import stay_on_loopback
 from krylov_beam_ros.simulation.scenes import make_scene
 
-from .node_rig import EPOCH_NS, Rig, frame, stay_on_loopback
+from .node_rig import EPOCH_NS, Rig, frame
 from .soak_faults import SIGNAL_FAULTS, STREAM_FAULTS, sending_order
 
 ARRAY, RATE, SIZE = "matrix_voice", 16000.0, 1024

@@ -11,7 +11,7 @@ from ..dsp.results import Source, Spectrum
 
 _COLUMNS = 360
 _ROWS = 200
-_MIN_RANGE_DB, _MAX_RANGE_DB = 6.0, 30.0
+_MIN_RANGE_DB, _MAX_RANGE_DB = 3.0, 30.0
 _POLE_DEG = 80.0
 _FLOAT32 = 7
 _ANCHORS = np.array([(20, 14, 54), (59, 82, 139), (33, 145, 140), (94, 201, 98), (253, 231, 37)])
@@ -21,7 +21,7 @@ _PALETTE = np.stack(
 
 
 def levels(power_db: np.ndarray) -> np.ndarray:
-    """Power from 0 to 1, where 1 is the peak. A flat spectrum is not stretched into false lobes."""
+    """Power on a scale from 0 to 1. A flat spectrum is not stretched into false lobes."""
     power = np.nan_to_num(np.asarray(power_db, dtype=np.float64), nan=-300.0, posinf=300.0, neginf=-300.0)
     span = min(max(float(np.ptp(power)), _MIN_RANGE_DB), _MAX_RANGE_DB)
     return np.clip((power - max(power.min(), power.max() - span)) / span, 0.0, 1.0)
@@ -87,7 +87,7 @@ class Profile:
 
 
 class ScrollingRecord:
-    """The last 200 spectra, newest on top, with azimuth rising to the right and sounding sources in white."""
+    """The last 200 spectra, newest on top, with the front in the middle and sounding sources in white."""
 
     def __init__(self) -> None:
         self._pixels = np.empty((_ROWS, _COLUMNS, 3), dtype=np.uint8)
@@ -104,7 +104,7 @@ class ScrollingRecord:
             self._profile = profile
             self._pixels[:] = 0
         angles = profile.angles_deg
-        columns = np.arange(float(_COLUMNS)) if profile.closed else np.linspace(angles[0], angles[-1], _COLUMNS)
+        columns = np.arange(_COLUMNS) - 180.0 if profile.closed else np.linspace(angles[0], angles[-1], _COLUMNS)
         curve = levels(profile.fold(spectrum.power_db))
         row = _colours(np.interp(columns, angles, curve, period=360.0 if profile.closed else None))
         for source in spectrum.sources:

@@ -34,11 +34,13 @@ class Sequencer:
         self._rival_blocks: list[Block] = []
         self._absent_s = 0.0
         self._previous: Block | None = None
-        self._unnumbered = False
+        self._sequence: tuple[bytes, int | None] = b"", None
+        self._index_unset = False
         self._notices: dict[str, Notice] = {}
 
     def put(self, block: Block) -> list[Piece]:
         """Take the next block to arrive. Returns the pieces that are now due, in order."""
+        missed = self._missed_before(block)
         if not len(block.samples):
             self._tell("empty_block", "an audio block was empty and was passed over; check the publisher")
             return []
@@ -54,7 +56,7 @@ class Sequencer:
         self._drop_rival()
         self._absent_s = 0.0
         reordered = self._run.reordered
-        pieces = self._run.put(block)
+        pieces = self._run.put(block, missed)
         if self._run.reordered > reordered:
             self._tell("reordered", "audio blocks came out of order and were put back; check what relays them")
         return self._counted(pieces)
@@ -72,13 +74,20 @@ class Sequencer:
         notices, self._notices = self._notices, {}
         return list(notices.values())
 
+    def _missed_before(self, block: Block) -> int:
+        """Messages that the middleware numbered, but that did not get here."""
+        (sender, sequence), self._sequence = self._sequence, (block.sender, block.sequence)
+        if sequence is None or block.sequence is None or sender != block.sender:
+            return 0
+        return block.sequence - sequence - 1
+
     def _without_false_index(self, block: Block, previous: Block | None) -> Block:
         """Some publishers leave ``first_sample`` at 0. Their blocks are placed like those of other drivers."""
         if block.first_sample != 0:
-            self._unnumbered = False
+            self._index_unset = False
         elif previous is not None and previous.first_sample == 0 and identity(previous) == identity(block):
-            self._unnumbered = True
-        return dataclasses.replace(block, first_sample=None) if self._unnumbered else block
+            self._index_unset = True
+        return dataclasses.replace(block, first_sample=None) if self._index_unset else block
 
     def _challenge(self, run: Run, block: Block) -> list[Piece]:
         if self._rival is None or not self._rival.fits(block):

@@ -84,14 +84,13 @@ class Run:
             return block.stamp_ns > self.last.stamp_ns - late_s * 1e9 and (index is not None or self.on_timeline(block))
         return index > self.expected and index not in self._early and self.on_timeline(block)
 
-    def put(self, block: Block) -> list[Piece]:
-        """Take a block that fits. Returns the pieces that are now due."""
+    def put(self, block: Block, missed: int = 0) -> list[Piece]:
+        """Take a block that fits, after ``missed`` messages that never arrived. Returns the pieces now due."""
         index, previous, self.last = self._index(block), self.last, block
-        if block.first_sample is None and block.sequence is not None and previous.sequence is not None:
-            missing = block.sequence - previous.sequence - 1
-            if missing > 0 and index is None:
-                pieces = self.flush()
-                return [*pieces, self._emit(block, self.expected + missing * len(block.samples))]
+        gap = missed * len(block.samples)
+        if index is None and 0 < gap / self.rate < (block.stamp_ns - previous.stamp_ns) * 1e-9 + _JUMP_S:
+            pieces = self.flush()
+            return [*pieces, self._emit(block, self.expected + gap)]
         if index is None:
             return self._flush_early() + self._place_by_stamp(block)
         self.reordered += any(held > index for held in self._early)
@@ -122,7 +121,7 @@ class Run:
     def _place_by_stamp(self, block: Block) -> list[Piece]:
         """A late stamp is a gap only if the stamps stay late: after a mere stall, the next ones catch up."""
         if not (block.stamped and block.stamp_ns):
-            return [self._emit(block, self.expected)]
+            return [*self._settle([]), self._emit(block, self.expected)]
         self._doubtful.append(block)
         lateness = self._lateness()
         block_s = len(block.samples) / self.rate
@@ -145,7 +144,7 @@ class Run:
         gap = 0
         if lateness:
             size = len(blocks[0].samples)
-            gap = size * round(min(lateness) * self.rate / size)
+            gap = size * max(0, round(min(lateness) * self.rate / size))
         return [self._emit(block, self.expected + (0 if place else gap)) for place, block in enumerate(blocks)]
 
     def _time_ns(self, index: int) -> int:

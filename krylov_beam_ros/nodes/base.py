@@ -187,7 +187,7 @@ def run_node(make_node: Callable[[], ProductNode]) -> int:
             # rclpy's own handlers would shut the context down under a running callback.
             rclpy.init(args=split_arguments(sys.argv)[0], signal_handler_options=SignalHandlerOptions.NO)
         except RuntimeError as error:
-            print(f"cannot start: {error}", file=sys.stderr)
+            print(f"ROS did not start; check --ros-args and the ROS_ variables: {error}", file=sys.stderr)
             return 2
         node = make_node()
         executor = SingleThreadedExecutor()

@@ -35,8 +35,8 @@ def message_class(name: str) -> Any:
 
 
 @cache
-def _item_class(parent: Any, name: str) -> Any:
-    return message_class(parent.get_fields_and_field_types()[name].removeprefix("sequence<").removesuffix(">"))
+def _item_class(field_type: str) -> Any:
+    return message_class(field_type.removeprefix("sequence<").removesuffix(">"))
 
 
 def build(kind: Any, fields: Fields) -> Any:
@@ -51,7 +51,7 @@ def _fill(message: Any, fields: Fields) -> Any:
         elif isinstance(value, np.ndarray):
             setattr(message, name, array.array(value.dtype.char, value.tobytes()))
         elif isinstance(value, list):
-            kind = _item_class(type(message), name)
+            kind = _item_class(message.get_fields_and_field_types()[name])
             setattr(message, name, [_fill(kind(), item) for item in value])
         else:
             setattr(message, name, value)

@@ -64,6 +64,7 @@ class Simulator(ProductNode):
         self._timer = self.create_timer(1.0, self._play, clock=self.steady_clock)
         self._feedback: Any = None
         self._playback: Playback | None = None
+        self._now_s = 0.0
         self._start_at: float | None = None
         self._exit_at: float | None = None
         try:
@@ -152,10 +153,10 @@ class Simulator(ProductNode):
         if clock.ros_time_is_active and not now_ns:
             return 0.0  # no /clock yet
         now_s = now_ns * 1e-9 if clock.ros_time_is_active else time.monotonic()
-        if self._origin_ns is None or (self._paced_from is not None and now_s < self._now_s):
+        if self._origin_ns is None or now_s < self._now_s:
             self._origin_ns, self._paced_from = now_ns - round(playback.position * 1e9 / playback.sample_rate), None
             self._beamformed = playback.position, time.monotonic()
-        self._now_s: float = now_s
+        self._now_s = now_s
         self._paced_from = self._paced_from or (now_s, playback.position)
         if speed := self.values["speed"]:
             # Half a block of slack keeps the timer's jitter from holding a block for a whole period.

@@ -9,6 +9,7 @@ import soundfile
 pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import PoseArray
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image, PointCloud2
 from visualization_msgs.msg import MarkerArray
 
@@ -17,6 +18,7 @@ from krylov_beam_ros.cli.main import main
 from krylov_beam_ros.formats.messages import stamp_ns
 from krylov_beam_ros.formats.sio import write_sio
 from krylov_beam_ros.msg import AudioFrame, BeamStatus, GroundTruth, SourceArray, SpatialSpectrum
+from krylov_beam_ros.nodes.publishing import build
 from krylov_beam_ros.simulation.scenes import make_scene
 
 from .feeding import CONFIG, end_of
@@ -142,3 +144,19 @@ def test_the_simulator_reports_a_bad_file_waits_loops_and_keeps_its_pace(rig, tm
     np.testing.assert_array_equal(joined(audio)[:16000], np.tile(samples, (16, 1)))
     assert [each.first_sample for each in audio] == [0, *map(end_of, audio[:-1])]
     assert simulator.interrupt() == 0 and "Traceback" not in simulator.log
+
+
+def test_the_simulator_keeps_pace_with_simulated_time(rig):
+    audio, clock = rig.collect(AudioFrame, "audio"), rig.node.create_publisher(Clock, "clock", 10)
+    rig.start("simulator", "-r", "/clock:=clock", use_sim_time=True, block_size=1600)
+
+    def hold(second, condition):
+        rig.until(lambda: clock.publish(build(Clock, {"clock": {"sec": second}})) or condition())
+
+    hold(50, lambda: "simulator" in rig.diagnostics and "playing" in rig.diagnostics["simulator"].message)
+    hold(51, lambda: rig.figures("simulator")["played_samples"] == "16000")
+    assert rig.set("speed", 2, "simulator").successful
+    hold(20, lambda: rig.diagnostics.pop("simulator", None) and rig.get("speed", "simulator"))
+    rig.hears("playing", "simulator")
+    hold(21, lambda: len(audio) == 30)
+    assert [stamp_ns(each.header.stamp) // 10**8 for each in audio] == [*range(500, 510), *range(200, 220)]

@@ -114,7 +114,6 @@ def test_the_record_scrolls_down_and_marks_sources():
     record.add(profile, newer)
     image = record.fields({})
     pixels = image["data"].reshape(image["height"], image["step"] // 3, 3)
-    assert pixels[0, :, 0].argmax() == pytest.approx(40, abs=3) and pixels[1, 200:, 0].argmax() == pytest.approx(
-        100, abs=3
-    )
-    assert pixels[1, 100].tolist() == [255] * 3 and not pixels[2:].any()
+    assert pixels[0, :, 0].argmax() - 180 == pytest.approx(40, abs=3)
+    assert pixels[1, :200, 0].argmax() - 180 == pytest.approx(-60, abs=3)
+    assert pixels[1, 280].tolist() == [255] * 3 and not pixels[2:].any()

@@ -144,6 +144,14 @@ def test_sequence_numbers_show_the_gaps_of_unstamped_audio():
     assert numbers(pieces) == kept
 
 
+def test_a_message_that_was_passed_over_is_no_gap():
+    blocks = [block(n, late_s=0.001 * (n % 3), indexed=False) for n in [0, 1, 1, 2, 3, 3, 4]]
+    blocks[4].samples = blocks[4].samples[:0]
+    for sequence, each in enumerate(blocks):
+        each.sequence = sequence
+    assert numbers(run(blocks)[0]) == [*range(5)]
+
+
 @pytest.mark.parametrize("stamped", [True, False])
 def test_a_publisher_that_leaves_first_sample_at_zero(stamped):
     blocks = [block(number) for number in range(30)]
@@ -159,7 +167,12 @@ def test_an_empty_block_changes_nothing():
 
 @given(
     st.lists(
-        st.tuples(st.integers(0, 40), st.sampled_from([0.0, 0.004, -0.3, 20.0]), st.booleans(), st.integers(1, SIZE)),
+        st.tuples(
+            st.integers(0, 40),
+            st.sampled_from([0.0, 0.004, -0.3, 20.0, -EPOCH * 1e-9]),
+            st.booleans(),
+            st.integers(1, SIZE),
+        ),
         max_size=80,
     )
 )
