@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -37,10 +38,11 @@ def progress(description: str, total: float | None) -> Iterator[Callable[[float]
     from rich import progress as bars
     from rich.console import Console
 
-    label = bars.TextColumn("{task.description}", markup=False)
-    columns = (label, bars.BarColumn(), bars.TextColumn("{task.percentage:3.0f}%"), bars.TimeRemainingColumn())
+    columns = [bars.TextColumn("{task.description}", markup=False), bars.BarColumn()]
+    if total:
+        columns += [bars.TextColumn("{task.percentage:3.0f}%"), bars.TimeRemainingColumn()]
     with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(printable(description), total=total)
+        task = bar.add_task(printable(description), total=total or math.inf, start=bool(total))
         yield lambda amount: bar.advance(task, amount)
 
 

@@ -13,7 +13,7 @@ from .figures import literal, new_figure, save
 
 _AXIS_COLOURS = ("#d62728", "#2ca02c", "#1f77b4")
 _SIDES = {(0, 1): "from above (+z)", (0, 2): "from the right (-y)", (1, 2): "from the front (+x)"}
-_TEXT_COLUMNS, _TEXT_ROWS = 68, 17
+_TEXT_COLUMNS = 68
 
 
 def length_unit(array: MicArray) -> tuple[str, float]:
@@ -43,9 +43,9 @@ def sketch(array: MicArray) -> list[str]:
     for view in _views(array):
         points = array.positions[:, view] - array.positions[:, view].min(axis=0)
         width, height = np.maximum(points.max(axis=0), 1e-9)
+        rows = 12 if array.aperture_m < 6 * array.spacing_m else 18
         # A character is about twice as high as it is wide.
-        rows = min(_TEXT_ROWS - 1, 6 + 2 * array.aperture_m / array.spacing_m)
-        scale = min((_TEXT_COLUMNS - 6) / (2 * width), int(rows / 2) * 2 / height)
+        scale = min((_TEXT_COLUMNS - 6) / (2 * width), rows / height)
         labels = _labels(array, points * scale * (2, 1))
         across, up = ("xyz"[axis] for axis in view)
         lines += [f"Seen {_SIDES[view]}:", f"  ^ +{up}"]

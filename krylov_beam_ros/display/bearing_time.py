@@ -89,9 +89,9 @@ def save_bearing_time(
     ``beams_deg`` are (azimuth, elevation) of steered beams, marked at the edge.
     """
     times = np.maximum.accumulate(np.asarray(time_s, np.float64))
-    figure = new_figure(11, 4.2 if evidence is None else 6.4)
+    figure = new_figure(11, 4.2 if evidence is None else 6.4, fitted=False)
     if title:
-        figure.suptitle(literal(title), x=0.01, ha="left", fontweight="bold")
+        figure.suptitle(literal(title), x=0.075, ha="left", fontweight="bold")
     if not len(times):
         figure.text(0.5, 0.5, "No spectra: the scan is off, or the audio is shorter than one scan.", ha="center")
         save(figure, path)
@@ -104,7 +104,9 @@ def save_bearing_time(
     columns[-1] = count - 1
     columns[0] = 0
     heights = [1, 4] if evidence is None else [1, 3.4, 4.6]
-    panels = figure.subplots(len(heights), sharex=True, gridspec_kw={"height_ratios": heights})
+    inch = 1 / figure.get_figheight()
+    margins = {"left": 0.075, "right": 0.895, "bottom": 0.52 * inch, "top": 1 - 0.42 * inch, "hspace": 0.12}
+    panels = figure.subplots(len(heights), sharex=True, gridspec_kw={"height_ratios": heights, **margins})
 
     power = _image(power_db, columns, axis)
     _draw_level(panels[0], power.max(axis=0), span)
@@ -121,7 +123,8 @@ def save_bearing_time(
         if axis.edges_deg[0] <= angle <= axis.edges_deg[1]:
             panels[1].plot(span[1], angle, marker=8, color="#e63946", markersize=9, clip_on=False)
     panels[-1].set(xlabel="Time (s)", xlim=span)
-    figure.align_ylabels()
+    for panel in panels:
+        panel.yaxis.set_label_coords(-0.048, 0.5)
     save(figure, path)
 
 
@@ -149,7 +152,8 @@ def _draw_map(
     step = 90 if axis.edges_deg[1] - axis.edges_deg[0] > 200 else 30
     panel.set(yticks=np.arange(-360, 721, step), ylabel=f"{axis.label} (\u00b0)")
     panel.set_ylim(axis.edges_deg)
-    panel.figure.colorbar(shown, ax=panel, label=label, pad=0.012, aspect=14)
+    box = panel.get_position()
+    panel.figure.colorbar(shown, panel.figure.add_axes((box.x1 + 0.012, box.y0, 0.014, box.height)), label=label)
 
 
 def _draw_tracks(panel: Any, tracks: np.ndarray, axis: _Axis) -> None:
@@ -173,4 +177,4 @@ def _draw_tracks(panel: Any, tracks: np.ndarray, axis: _Axis) -> None:
             color=colours[first],
             fontsize=9,
             fontweight="bold",
-        ).set_in_layout(False)
+        )

@@ -10,11 +10,14 @@ from ..errors import InputError
 FORMATS = ("png", "svg", "pdf", "jpg")
 
 
-def new_figure(width: float, height: float) -> Any:
-    """A figure that needs no screen and leaves pyplot's state alone. Sizes are in inches."""
+def new_figure(width: float, height: float, fitted: bool = True) -> Any:
+    """A figure that needs no screen and leaves pyplot's state alone. Sizes are in inches.
+
+    Fitting the panels to their labels draws everything twice; a figure that places them itself can do without.
+    """
     from matplotlib.figure import Figure
 
-    return Figure(figsize=(width, height), dpi=110, constrained_layout=True)
+    return Figure(figsize=(width, height), dpi=110, constrained_layout=fitted)
 
 
 def literal(text: str, length: int = 90) -> str:

@@ -14,7 +14,7 @@ from pathlib import Path
 from ..errors import InputError
 from .text import PathLike
 
-_SCRATCH = ".incomplete-"
+_SCRATCH = ".krylov-beam-incomplete-"
 _SEALS = ("summary.json", "results.json", "metadata.yaml")
 """The files that mark a result as whole: the first to leave and the last to arrive."""
 
@@ -79,7 +79,7 @@ def _move_in(scratch: Path, folder: Path, obsolete: Iterable[str]) -> None:
     for name in leaving:
         if (folder / name).is_dir() and (scratch / name).is_file():
             raise InputError(f"{folder / name} is a folder, where a result file belongs; move it away")
-    earlier = Path(tempfile.mkdtemp(prefix=".earlier-", dir=folder))
+    earlier = Path(tempfile.mkdtemp(prefix=".krylov-beam-earlier-", dir=folder))
     moves = [(folder / name, earlier / name) for name in leaving] + [(scratch / n, folder / n) for n in arriving]
     begun = []
     try:

@@ -62,7 +62,8 @@ def test_each_drivers_type_without_definitions(tmp_path, type_name, storage):
 def test_the_bags_own_definition_wins(tmp_path, storage):
     definition = f"\n{'=' * 80}\nMSG: ".join(
         [
-            "string extra\nstd_msgs/Header header\nuint16 channels\nfloat64 sample_rate\nuint64 first_sample\nfloat32[] data",
+            "string extra\nstd_msgs/Header header\nuint16 channels\n"
+            "float64 sample_rate\nuint64 first_sample\nfloat32[] data",
             "std_msgs/Header\nbuiltin_interfaces/Time stamp\nstring frame_id",
             "builtin_interfaces/Time\nint32 sec\nuint32 nanosec",
         ]

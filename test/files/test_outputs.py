@@ -51,8 +51,8 @@ def test_an_interrupt_while_moving_in_restores_the_earlier_result(tmp_path, monk
 
 
 def test_a_killed_runs_scratch_is_removed_and_a_live_ones_is_not(tmp_path):
-    (tmp_path / ".incomplete-killed").mkdir()
-    fill(tmp_path / ".incomplete-killed", "half")
+    (tmp_path / ".krylov-beam-incomplete-killed").mkdir()
+    fill(tmp_path / ".krylov-beam-incomplete-killed", "half")
     with staged_folder(tmp_path) as slow:
         fill(slow, "slow")
         with staged_folder(tmp_path) as quick:

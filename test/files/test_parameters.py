@@ -85,5 +85,5 @@ def test_every_parameter_of_the_nodes_is_known():
 
 
 def test_the_shipped_files_load_without_a_warning():
-    files = [path for path in (ROOT / "config").glob("*.yaml") if "ros__parameters" in path.read_text()]
+    files = [path for path in (ROOT / "config").glob("*.yaml") if re.search(r"(beamformer|\*):\n", path.read_text())]
     assert files and [load_settings(path)[2] for path in files] == [[]] * len(files)

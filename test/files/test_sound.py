@@ -75,6 +75,14 @@ def test_a_cut_flac_gives_its_whole_frames(tmp_path, length_known):
     np.testing.assert_array_equal(got, SAMPLES[: len(got)])
 
 
+def test_a_whole_flac_of_unknown_length(tmp_path):
+    path = saved(tmp_path / "a.flac", kind="FLAC")
+    path.write_bytes(path.read_bytes()[:22] + bytes(4) + path.read_bytes()[26:])
+    recording = open_recording(path, start_s=0.5)
+    np.testing.assert_array_equal(read_all(recording), SAMPLES[8000:])
+    assert (recording.frames, recording.warnings) == (None, [])
+
+
 def test_mono_files_are_channels_in_the_order_given(tmp_path):
     paths = [saved(tmp_path / f"c{n}.wav", samples=SAMPLES[: 9000 + n, i]) for i, n in enumerate((1, 10, 2))]
     recording = open_recording(paths)
