@@ -17,11 +17,12 @@ from .store import RATE, cached
 _ALGORITHMS = {"SRP": "SRP-PHAT", "NormMUSIC": "NormMUSIC"}
 _SEPARATIONS = {"dds": "delay-and-sum", "dgss": "GSS"}
 _EDGES_HZ = (500, 4000, 7000)
-_FFT_SIZE = 256
+_FFT_SIZE = 512
 _STEP_DEG = 4.0
 _AZIMUTHS_DEG = np.arange(0.0, 360.0, _STEP_DEG)
 _ELEVATIONS_DEG = np.array([60.0, 45.0, 30.0, 15.0, 0.0])
 _WINDOW_S = 0.5
+_APART_DEG = 20.0
 
 
 def _maps(samples: np.ndarray, positions: np.ndarray, spans: np.ndarray, counts: np.ndarray) -> dict[str, np.ndarray]:
@@ -45,11 +46,15 @@ def _maps(samples: np.ndarray, positions: np.ndarray, spans: np.ndarray, counts:
 
 
 def _peaks(values: np.ndarray, count: int, time_s: float) -> Report:
-    """The highest peaks in azimuth, refined by a parabola. The library's own picker may spend two on one azimuth."""
+    """The highest distinct peaks in azimuth, refined by a parabola. The library's picker may spend two on one."""
     ridge = values.max(axis=0)
     left, right = np.roll(ridge, 1), np.roll(ridge, -1)
     peaks = np.flatnonzero((ridge > left) & (ridge >= right))
-    peaks = peaks[np.argsort(-ridge[peaks])][:count]
+    chosen: list[int] = []
+    for peak in peaks[np.argsort(-ridge[peaks])]:
+        if all(abs((_STEP_DEG * (peak - other) + 180) % 360 - 180) >= _APART_DEG for other in chosen):
+            chosen.append(peak)
+    peaks = np.array(chosen[:count], int)
     shifts = 0.5 * (left - right)[peaks] / (left - 2 * ridge + right)[peaks]
     elevations = _ELEVATIONS_DEG[values.argmax(axis=0)[peaks]]
     return Report(time_s, (_AZIMUTHS_DEG[peaks] + _STEP_DEG * shifts).tolist(), elevations.tolist())
@@ -58,7 +63,9 @@ def _peaks(values: np.ndarray, count: int, time_s: float) -> Report:
 def _located(
     samples: np.ndarray, positions: np.ndarray, spans: np.ndarray, counts: np.ndarray
 ) -> dict[str, list[Report]]:
-    maps = cached("maps", (samples, positions, spans, counts), lambda: _maps(samples, positions, spans, counts))
+    maps = cached(
+        "maps", (samples, positions, spans, counts, _FFT_SIZE), lambda: _maps(samples, positions, spans, counts)
+    )
     return {
         f"{name} to {top_hz // 1000} kHz": [
             _peaks(values[band], count, stop / RATE) for values, count, (_, stop) in zip(maps[algorithm], counts, spans)

@@ -72,7 +72,7 @@ class SeaScene(Scene):
     def __init__(self, seed: int = 0) -> None:
         super().__init__(sea_array(), SAMPLE_RATE, SOUND_SPEED, seed, chunk=4 * _KNOT)
         self._tones_hz = np.array(DEEP_TONES_HZ + SHALLOW_TONES_HZ)
-        self._depths_m = np.array([60.0] * len(DEEP_TONES_HZ) + [9.0] * len(SHALLOW_TONES_HZ))
+        self._depths_m = np.array([54.0] * len(DEEP_TONES_HZ) + [9.0] * len(SHALLOW_TONES_HZ))
         self._phases = generator(seed, 1).uniform(0, 1, len(self._tones_hz))
 
     def truth(self, time_s: float) -> tuple[TrueSource, ...]:

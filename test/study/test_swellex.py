@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from krylov_beam_ros import load_array
 from krylov_beam_ros.cli.main import main
 from krylov_beam_ros.cli.swellex_files import is_synthetic
 from krylov_beam_ros.dsp.geometry import MicArray
@@ -39,6 +40,11 @@ def swellex(folder, out, *options, file=None):
 
 def test_the_parameter_file_holds_the_commands_defaults():
     assert load_settings(PARAMETERS)[::2] == (sea_trial.SETTINGS, [])
+
+
+def test_the_launch_files_array_is_the_synthetic_scenes():
+    table = load_array(PARAMETERS.with_name("swellex_synthetic_positions.txt"))
+    assert np.allclose(table.positions, make_scene("swellex").array.positions)
 
 
 def test_the_synthetic_recording_is_laid_out_as_the_trials_are(folder):
