@@ -41,13 +41,13 @@ def use_writable_folders() -> None:
             env[variable] = _scratch_folder()
 
 
-def start(module: str) -> int:
-    """Run ``main`` of one of this package's modules, and return the exit status."""
+def start(module: str, interrupted: int = 0) -> int:
+    """Run ``main`` of one of this package's modules, and return the exit status: ``interrupted`` after Ctrl-C."""
     use_writable_folders()
     try:
         main = import_module(f".{module}", __package__).main
     except KeyboardInterrupt:
-        return 0
+        return interrupted
     except ModuleNotFoundError as error:
         print(f"{Path(sys.argv[0]).name}: {error}; start it through ./run, or see docs/install.md", file=sys.stderr)
         return 2
@@ -56,4 +56,4 @@ def start(module: str) -> int:
 
 def command_line() -> int:
     """The ``krylov-beam`` command."""
-    return start("cli.main")
+    return start("cli.main", interrupted=130)

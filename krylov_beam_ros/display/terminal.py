@@ -77,7 +77,7 @@ class Dashboard:
             self._profile = Profile(spectrum)
         profile, angles = self._profile, self._profile.angles_deg
         power = profile.fold(spectrum.power_db)
-        start, span = (0.0, 360.0) if profile.closed else (angles[0], max(angles[-1] - angles[0], 1.0))
+        start, span = (-180.0, 360.0) if profile.closed else (angles[0], max(angles[-1] - angles[0], 1.0))
 
         def column(angle: float) -> int:
             return min(columns - 1, int((angle - start) % 360.0 / span * columns))

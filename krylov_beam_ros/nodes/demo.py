@@ -31,7 +31,7 @@ from .base import run_node
 from .demo_recorder import Recorder
 from .loopback import stay_on_loopback
 
-_SCENE_ARRAY = "respeaker_6mic_hat"
+_SCENE_ARRAY, _SCENE_RATE = "minidsp_uma16", 16000.0
 _FILES = (results.PICTURE, results.BEAMS, results.SPECTRUM, results.BAG)
 _PR_SET_PDEATHSIG = 1
 
@@ -56,8 +56,11 @@ def _arguments() -> argparse.Namespace:
 
 def _check(args: argparse.Namespace) -> tuple[Settings, str]:
     """Refuse bad input here, since the nodes would report it and wait. Returns the settings and a title."""
+    _check_folder(Path(args.out), args.input)
     settings, others, warnings = settings_from(args)
-    args.array = args.array or others.get("array") or (None if args.input else _SCENE_ARRAY)
+    args.array = args.array or others.get("array")
+    if not args.array and not args.input:
+        args.array, args.sample_rate = _SCENE_ARRAY, args.sample_rate or _SCENE_RATE
     if not args.array:
         raise InputError("a recording needs its array; add --array with a preset or a geometry file")
     array = load_array(str(args.array))
@@ -73,7 +76,6 @@ def _check(args: argparse.Namespace) -> tuple[Settings, str]:
     else:
         rate = make_scene("birth_death", array, args.sample_rate, args.seed).sample_rate
         title = "Synthetic scene: a target, and interferers that come and go"
-    _check_folder(Path(args.out), args.input)
     for sentence in warnings:
         warn(sentence)
     say("Loading the kernels; the first run compiles them.", sys.stderr)

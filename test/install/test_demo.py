@@ -1,0 +1,63 @@
+"""The demo as a user starts it, without a terminal."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import soundfile
+
+pytest.importorskip("rclpy")
+
+from rosbags.highlevel import AnyReader
+
+from krylov_beam_ros import Engine, Settings, load_array
+
+from ..conftest import ROOT
+
+
+def demo(folder, *words):
+    command = [sys.executable, ROOT / "scripts" / "demo", *words]
+    return subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=600)
+
+
+def test_the_scene_ends_by_itself_and_leaves_a_picture_a_beam_and_a_bag(tmp_path):
+    done = demo(tmp_path, "--duration", "2", "--speed", "2")
+    assert done.returncode == 0, done.stderr
+    assert "holds its floor" in done.stdout and "lost 0 samples" in done.stdout and "\x1b" not in done.stdout
+    out = tmp_path / "demo_output"
+    assert (out / "bearing_time.png").read_bytes().startswith(b"\x89PNG")
+    assert soundfile.info(out / "beams.wav").duration == pytest.approx(2, abs=0.05)
+    with AnyReader([out / "bag"]) as bag:
+        assert {"/audio", "/beams", "/spectrum", "/sources", "/status", "/truth", "/markers"} <= set(bag.topics)
+        audio = [bag.deserialize(data, c.msgtype) for c, _, data in bag.messages(bag.topics["/audio"].connections)]
+    assert sum(len(each.data) // each.channels for each in audio) == 2 * 16000
+    assert "would be replaced" in demo(tmp_path, "demo_output/bag", "--array", "minidsp_uma16").stderr
+
+
+def test_mono_files_with_odd_names_give_the_engines_beam(tmp_path):
+    samples = np.random.default_rng(0).normal(0, 0.1, (16000, 4)).astype(np.float32)
+    names = [f"take [{letter}] $x.wav" for letter in "dbca"]
+    for name, channel in zip(names, samples.T):
+        soundfile.write(tmp_path / name, channel, 16000, "FLOAT")
+    done = demo(tmp_path, *names, "--array", "ps3_eye", "--steer", "40", "--speed", "0", "--out", "my results")
+    assert done.returncode == 0, done.stderr
+    expected = Engine(load_array("ps3_eye"), 16000.0, Settings(beam_azimuths_deg=(40.0,))).push(samples).beams[:, 0]
+    beam, _ = soundfile.read(tmp_path / "my results" / "beams.wav")
+    np.testing.assert_allclose(beam[: len(expected)], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        (["beams.wav"], "needs its array"),
+        (["beams.wav", "--array", "ps3_eye"], "has 2 channels"),
+        (["--out", "."], "not from a demo"),
+    ],
+)
+def test_bad_input_is_refused_and_nothing_is_touched(tmp_path, words, said):
+    soundfile.write(tmp_path / "beams.wav", np.zeros((100, 2)), 16000)
+    done = demo(tmp_path, *words)
+    assert done.returncode == 2
+    assert said in done.stderr and "Traceback" not in done.stderr
+    assert [each.name for each in tmp_path.iterdir()] == ["beams.wav"]
