@@ -50,7 +50,7 @@ class Spectrum:
     power_db: np.ndarray
     """Loaded Capon power summed over the scanned bins, in dB of full scale squared."""
     evidence: np.ndarray
-    """The bins' votes since the last spectrum, 0 to 1."""
+    """The bins' weighted votes over the last 0.3 s or so, 0 to 1. A talker in a room gets 0.001 to 0.03."""
     sources: tuple[Source, ...] = ()
     """Strongest first."""
 

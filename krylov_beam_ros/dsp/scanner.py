@@ -1,4 +1,4 @@
-"""Decides when a spectrum is due, and makes it."""
+"""The engine's eyes: spectra when they fall due, and votes and tracks in between."""
 
 from __future__ import annotations
 
@@ -6,47 +6,80 @@ import math
 
 import numpy as np
 
+from ..kernels.votes import BATCH
 from .bank import Bank
+from .evidence import Evidence
 from .plan import Plan
 from .results import HeardSource, Source, Spectrum
-from .steering import Steering
+from .tracker import Tracker
+from .votes import Voters
+
+
+class _Sight:
+    """All that depends on the grid's steering."""
+
+    def __init__(self, plan: Plan, live: np.ndarray, batch_s: float) -> None:
+        self.steering = plan.propagation(live).towards(plan.grid.directions, plan.bins)
+        self.voters = Voters(plan, live, self.steering)
+        self.evidence = Evidence(plan.array, plan.grid, self.voters, batch_s)
 
 
 class Scanner:
-    """The scan's side of the engine."""
+    """Tracking runs at its own pace, a frame every half FFT, whatever ``scan_rate_hz`` is."""
 
     def __init__(self, plan: Plan, live: np.ndarray) -> None:
-        self._steering: Steering | None = None
-        self.sources: tuple[Source, ...] = ()
+        self._stride = max(1, round(plan.fft_size / 2 / plan.hop_size)) * plan.hop_size
+        self._batch_s = BATCH * self._stride / plan.sample_rate
+        self._sight: _Sight | None = None
+        self._tracker = Tracker()
         self.use(plan, live, new_steering=True)
+        self.reset()
 
-    def reset(self) -> None:
-        """Forget the stream."""
-        self._due = 0
-
-    def use(self, plan: Plan, live: np.ndarray, new_steering: bool) -> None:
-        """Switch to a plan and a set of microphones."""
-        self._plan = plan
-        if new_steering or not plan.settings.scan_rate_hz:
-            self._steering = None
-        if self._steering is None and plan.settings.scan_rate_hz:
-            self._steering = plan.propagation(live).towards(plan.grid.directions, plan.bins)
-
-    def hear(self, spectrum: np.ndarray, bank: Bank, taken: int, time_s: float, thinning: int) -> Spectrum | None:
-        """Take the hop that ends at sample ``taken``; return a spectrum if one falls due."""
-        if self._steering is None:
-            return None
-        plan = self._plan
-        rate = plan.settings.scan_rate_hz / plan.sample_rate
-        if math.floor(taken * rate + 1e-9) == math.floor((taken - plan.hop_size) * rate + 1e-9):
-            return None
-        self._due += 1
-        if self._due < thinning:
-            return None
-        self._due = 0
-        power_db = bank.power_db(self._steering)
-        return Spectrum(time_s, plan.grid.azimuth_deg, plan.grid.elevation_deg, power_db, np.zeros_like(power_db))
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        """The present sources, strongest first."""
+        return self._tracker.sources(self._plan.settings.follow_sources)
 
     def heard_sources(self) -> tuple[HeardSource, ...]:
         """Each distinct source since the last reset, strongest first."""
-        return ()
+        return self._tracker.heard_sources()
+
+    def reset(self) -> None:
+        """Forget the stream."""
+        self._spectra_due = self._batches_due = 0
+        self._tracker.reset()
+        if self._sight:
+            self._sight.voters.reset()
+            self._sight.evidence.reset()
+
+    def use(self, plan: Plan, live: np.ndarray, new_steering: bool) -> None:
+        """Switch to a plan and a set of microphones. The tracks go on."""
+        self._plan, settings = plan, plan.settings
+        if new_steering or not settings.scan_rate_hz:
+            self._sight = None
+        if settings.scan_rate_hz:
+            self._sight = self._sight or _Sight(plan, live, self._batch_s)
+            self._sight.evidence.set_thresholds(settings.source_threshold, settings.mask_sectors_deg)
+        self._tracker.limit(settings)
+
+    def hear(self, spectrum: np.ndarray, bank: Bank, taken: int, time_s: float, thinning: int) -> Spectrum | None:
+        """Take the hop that ends at sample ``taken``; return a spectrum if one falls due."""
+        sight, plan = self._sight, self._plan
+        if sight is None:
+            return None
+        if taken % self._stride == 0 and sight.voters.listen(spectrum):
+            self._batches_due += 1
+            if self._batches_due >= thinning:
+                sight.evidence.add(*sight.voters.count())
+                self._tracker.update(sight.evidence, plan.settings, time_s, self._batches_due * self._batch_s)
+                self._batches_due = 0
+        rate = plan.settings.scan_rate_hz / plan.sample_rate
+        if math.floor(taken * rate + 1e-9) == math.floor((taken - plan.hop_size) * rate + 1e-9):
+            return None
+        self._spectra_due += 1
+        if self._spectra_due < thinning:
+            return None
+        self._spectra_due = 0
+        grid, power_db = plan.grid, bank.power_db(sight.steering)
+        evidence = np.where(sight.evidence.slow > 1e-12, sight.evidence.slow, np.float32(0))
+        return Spectrum(time_s, grid.azimuth_deg, grid.elevation_deg, power_db, evidence, self.sources)

@@ -61,7 +61,7 @@ def gershgorin(matrix: Cursor, n: int, scale: Real, radii: Cursor) -> tuple[Real
 
 @routine
 def start_vector(matrix: Cursor, rule: Doubles, scale: Real, out: Cursor) -> None:
-    """The paper's uniform vector; in the Gram form the newest snapshot's column, which leans to the strongest source."""
+    """The paper's uniform vector; in the Gram form the newest snapshot's column, rich in the strongest source."""
     n, slot = order_of(rule), int(rule[SLOT])
     for i in range(n):
         out[i] = pair(1.0 / math.sqrt(n), 0.0)

@@ -1,0 +1,119 @@
+"""The votes smoothed over direction and time, and their peaks."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels import votes
+from .geometry import MicArray
+from .grid import Grid
+from .votes import Voters
+
+_WIDEST, _NARROWEST = 0.08, 0.05
+_QUICK, _SLOW, _PATIENT = 0.5, 0.8, 0.95
+"""What is kept from one batch to the next: memories of about 0.1, 0.3 and 1.3 s."""
+_BIRTH, _SOUND = (2.0, 8.0), (0.45, 4.0)
+"""Thresholds over the mean of noise: so many perfect votes, plus so many of the noise's standard deviations."""
+_UPRIGHT = 0.4
+"""Floor and ceiling smear the elevation that a solid array hears, so it counts for this much."""
+_MOST_PEAKS = 64
+
+USUAL_BATCH_S = 0.064
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """A local maximum of the evidence."""
+
+    direction: np.ndarray
+    height: float
+    margin: float
+    """Its height over the threshold there."""
+
+
+class Evidence:
+    """Maps over the grid: a quick one to follow sources by, and two slower ones to find them by.
+
+    Directions are compared by what the array can measure of them: their projection on its line or its plane.
+    """
+
+    def __init__(self, array: MicArray, grid: Grid, voters: Voters, batch_s: float) -> None:
+        self.axes = array.axes[: array.dimensions] if array.dimensions < 3 else np.diag([1.0, 1.0, _UPRIGHT])
+        self.batch_s, self._vote = batch_s, voters.good_vote
+        # The slower the frames, the slower the sources must be, and the less room their motion needs.
+        narrowest = _NARROWEST * min(1.0, USUAL_BATCH_S / batch_s)
+        self.width = max(min(max(voters.resolution, narrowest), _WIDEST), 0.9 * math.radians(grid.step_deg))
+        self._grid, self._directions = grid, grid.directions.astype(np.float32)
+        self._links = _neighbours(grid.directions @ self.axes.T, self.width)
+        self.quick, self.slow, self._patient = np.zeros((3, len(grid)), np.float32)
+        self._peaks = np.zeros((_MOST_PEAKS, 5), np.float32)
+        overlap = self._smoothed(np.ones(len(grid)))
+        self._chance = [
+            (self._smoothed(self._smoothed(sums) / overlap), 0.5 * self._smoothed(self._smoothed(squares) / overlap))
+            for sums, squares in voters.chance()
+        ]
+
+    def set_thresholds(self, scale: float, mask_sectors_deg: tuple[float, ...]) -> None:
+        """A peak must stand clear of what noise gets by chance. Votes inside the sectors are thrown away."""
+        self._open = (~in_sectors(self._grid.azimuth_deg, mask_sectors_deg)).astype(np.float32)
+        self._birth = self._threshold(*_BIRTH, _SLOW) * np.float32(scale)
+        self._late_birth = self._threshold(*_BIRTH, _PATIENT) * np.float32(scale)
+        self._sound = self._threshold(*_SOUND, _QUICK) * np.float32(scale)
+
+    def _threshold(self, whole_votes: float, sigmas: float, kept: float) -> np.ndarray:
+        by_noise = [mean + sigmas * np.sqrt(variance * (1 - kept) / (1 + kept)) for mean, variance in self._chance]
+        return (whole_votes * self._vote * (1 - kept) + np.max(by_noise, axis=0)).astype(np.float32)
+
+    def _smoothed(self, values: np.ndarray) -> np.ndarray:
+        out = np.empty(len(values), np.float32)
+        votes.smooth(*self._links, values.astype(np.float32), out)
+        return out
+
+    def reset(self) -> None:
+        """Forget the votes."""
+        self.quick[:] = self.slow[:] = self._patient[:] = 0
+
+    def add(self, choices: np.ndarray, weights: np.ndarray) -> None:
+        """Take one batch of votes."""
+        fresh = self._smoothed(np.bincount(choices, weights, len(self._open)) * self._open) + np.float32(1e-20)
+        self.quick += np.float32(1 - _QUICK) * (fresh - self.quick)
+        self.slow += np.float32(1 - _SLOW) * (fresh - self.slow)
+        self._patient += np.float32(1 - _PATIENT) * (fresh - self._patient)
+
+    def sounding(self) -> list[Peak]:
+        """Peaks good enough to move a known source, highest first."""
+        return self._find(self.quick, self._sound)
+
+    def candidates(self) -> tuple[list[Peak], list[Peak]]:
+        """Peaks good enough to start a source, highest first: the sudden ones, and the faint but lasting."""
+        return self._find(self.slow, self._birth), self._find(self._patient, self._late_birth)
+
+    def _find(self, values: np.ndarray, least: np.ndarray) -> list[Peak]:
+        count = votes.find_peaks(*self._links, values, least, self._directions, self._peaks)
+        peaks = [
+            Peak(np.array(row[:3]), row[3], row[3] / float(least[int(row[4])])) for row in self._peaks[:count].tolist()
+        ]
+        return sorted(peaks, key=lambda peak: -peak.height)
+
+
+def in_sectors(azimuth_deg: np.ndarray, sectors_deg: tuple[float, ...]) -> np.ndarray:
+    """Whether each azimuth lies in one of the [from, to, ...] sectors, each counted counter-clockwise."""
+    inside = np.zeros(np.shape(azimuth_deg), bool)
+    for start, end in zip(sectors_deg[::2], sectors_deg[1::2]):
+        inside |= (azimuth_deg - start) % 360 <= (360 if end - start >= 360 else (end - start) % 360)
+    return inside
+
+
+def _neighbours(points: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Gaussian weights between nearby points, as the starts of each point's run, the indices and the weights."""
+    counts, indices, weights = [np.zeros(1, np.int64)], [], []
+    for start in range(0, len(points), 128):
+        spread = sum((own[start : start + 128, None] - own) ** 2 for own in points.T) / width**2
+        near = spread < 8
+        counts.append(near.sum(axis=1))
+        indices.append(np.nonzero(near)[1])
+        weights.append(np.exp(-0.5 * spread[near]).astype(np.float32))
+    return np.cumsum(np.concatenate(counts)), np.concatenate(indices).astype(np.int64), np.concatenate(weights)

@@ -1,0 +1,73 @@
+"""One source's direction over time: a constant-velocity Kalman filter on its unit vector."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .evidence import Peak
+
+# Lengths are in widths of the evidence's smoothing (about 4.5 degrees), times in batches (about 64 ms).
+_ACCELERATION = 0.025
+_FIRST_SPEED = 0.2
+_PEAK_ERROR = 0.7
+_FAINT = 15.0
+"""At this margin over the threshold, a peak's variance is twice that of a clear one."""
+_COASTING = 0.9
+"""Speed kept over a silent batch: a walker is followed through a pause, but not for ever."""
+_ACTIVITY_KEPT = 0.85
+
+
+class Track:
+    """The three coordinates share one covariance."""
+
+    def __init__(self, number: int, beam: int, peak: Peak, time_s: float) -> None:
+        self.id, self.beam = number, beam
+        self.direction, self._velocity = peak.direction, np.zeros(3)
+        self._spread, self._link, self._speed_spread = 1.0, 0.0, _FIRST_SPEED**2
+        self.strength, self.activity = peak.height, 1.0
+        self.heard_s = time_s
+        self.crowded = 0
+        """Batches in a row spent on top of an older track."""
+        self.active_s = 0.0
+        self.mass, self.moment = 0.0, np.zeros(3)
+        """Its evidence summed over time, and its direction weighted by that."""
+
+    @property
+    def uncertainty(self) -> float:
+        """The standard deviation of its direction, in widths."""
+        return math.sqrt(self._spread)
+
+    def predict(self) -> None:
+        """Move on by one batch."""
+        self._move(self._velocity)
+        self._spread += 2 * self._link + self._speed_spread
+        self._link += self._speed_spread
+        self._speed_spread += _ACCELERATION**2
+
+    def hear(self, peak: Peak, time_s: float, elapsed_s: float) -> None:
+        """Correct by a peak; a faint one counts for less."""
+        total = self._spread + _PEAK_ERROR**2 * (1 + _FAINT / peak.margin)
+        gain, speed_gain, miss = self._spread / total, self._link / total, peak.direction - self.direction
+        self._move(gain * miss)
+        self._velocity = self._velocity + speed_gain * miss
+        self._speed_spread -= speed_gain * self._link
+        self._spread, self._link = (1 - gain) * self._spread, (1 - gain) * self._link
+        self.strength += 0.2 * (peak.height - self.strength)
+        self.activity, self.heard_s = 1.0, time_s
+        self.active_s += elapsed_s
+        self.mass += peak.height * elapsed_s
+        self.moment = self.moment + peak.height * elapsed_s * peak.direction
+
+    def miss(self, elapsed_s: float) -> None:
+        """Nothing was heard from it in this batch."""
+        self.activity *= _ACTIVITY_KEPT
+        self.strength *= 0.95
+        self.active_s += elapsed_s * (self.activity >= 0.5)
+        self._velocity = _COASTING * self._velocity
+        self._link, self._speed_spread = _COASTING * self._link, _COASTING**2 * self._speed_spread
+
+    def _move(self, step: np.ndarray) -> None:
+        moved = self.direction + step
+        self.direction = moved / math.sqrt(moved @ moved)

@@ -1,0 +1,116 @@
+"""From spectra to a histogram of votes over the grid."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..kernels import packing, votes
+from ..kernels.simd import LANES
+from .coverage import useful_band_hz
+from .plan import Plan
+from .steering import Steering
+
+_SENSOR_NOISE = 0.2
+"""Added to the diffuse field's coherence, so that whitening forgives small errors of gain and position."""
+_MOST_WHITENED = 64
+"""More microphones than this reject a diffuse field well enough by their number."""
+_STEADY = 0.1
+"""What a vote counts when its bin is not rising. At an onset the direct sound is still ahead of its echoes."""
+_SHARPNESS = 8
+_FEWEST_BINS = 12
+
+
+def voting_bins(plan: Plan) -> np.ndarray:
+    """The scanned bins under the aliasing limit, since one above it votes for ghosts; all, if that leaves too few."""
+    limit_hz = useful_band_hz(plan.array, plan.settings.sound_speed)[1]
+    clear = plan.bins[plan.bins * plan.sample_rate / plan.fft_size <= limit_hz]
+    return plan.bins if len(clear) < _FEWEST_BINS or plan.settings.frequencies_hz else clear
+
+
+class Voters:
+    """Turns frames into weighted votes, a batch at a time. ``steering`` is the scan's, whose lowest bins vote."""
+
+    def __init__(self, plan: Plan, live: np.ndarray, steering: Steering) -> None:
+        self._bins, self._steering, self._channels = voting_bins(plan), steering, len(live)
+        self._tiles = packing.tiles_for(len(self._bins))
+        self._wavenumbers = plan.propagation(live).radians_per_metre * self._bins
+        self._distances = plan.array.distances[np.ix_(live, live)]
+        self._radius_m = float(np.sqrt(np.mean(self._distances**2) / 2))
+        self.resolution = 0.4 / float(self._wavenumbers[-1] * self._radius_m + 1e-9)
+        """Roughly how widely one source's votes scatter, in radians."""
+        self._work = packing.zeros(1, len(live))
+        self._whiteners = self._make_whiteners()
+        self._gains = packing.zeros(self._tiles, steering.directions, 1)
+        votes.fit_gains(self._whiteners, steering.vectors, len(live), self._work, self._gains)
+        self._say = np.zeros((self._tiles, 1, LANES), np.float32)
+        self._say.reshape(-1)[: len(self._bins)] = self._bin_weights() / votes.BATCH
+        self.good_vote = float(self._say.max()) * min(1.0, 4 / len(live))
+        """The weight of one bin that hears a source clearly. With more microphones a close fit is rarer."""
+        self.reset()
+
+    def _coherence(self, wavenumbers: np.ndarray) -> np.ndarray:
+        return np.sinc(wavenumbers[:, None, None] * self._distances / np.pi)
+
+    def _make_whiteners(self) -> np.ndarray:
+        m = self._channels
+        whiteners = packing.zeros(self._tiles if m <= _MOST_WHITENED else 0, m * (m + 1) // 2)
+        rows, columns = np.tril_indices(m)
+        for tile, own in enumerate(whiteners):
+            wavenumbers = np.resize(self._wavenumbers[tile * LANES : (tile + 1) * LANES], LANES)
+            own[:, :LANES] = np.linalg.inv(self._coherence(wavenumbers) + _SENSOR_NOISE * np.eye(m))[:, rows, columns].T
+        return whiteners
+
+    def _bin_weights(self) -> np.ndarray:
+        """They sum to 1. A bin whose wavelength dwarfs the array can tell little of direction."""
+        weights = np.minimum(self._wavenumbers * self._radius_m, 1.0) ** 2 + 1e-9
+        return weights / weights.sum()
+
+    def reset(self) -> None:
+        """Forget the frames heard."""
+        self._frame = 0
+        self._recent = packing.zeros(self._tiles, 2 * votes.DEPTH * self._channels)
+        self._levels = packing.zeros(self._tiles, votes.DEPTH + 2, 1)
+        self._probes = packing.zeros(self._tiles, votes.BATCH * self._channels)
+        self._ballots = packing.zeros(self._tiles, votes.BATCH * votes.BALLOT_SIZE, 1)
+
+    def listen(self, spectrum: np.ndarray) -> bool:
+        """Take one (all bins, M) frame. Returns whether it completes a batch."""
+        state = (self._recent, self._levels, self._work, self._probes, self._ballots)
+        votes.listen(spectrum, self._bins, self._frame, self._whiteners, *state)
+        self._frame += 1
+        return self._frame % votes.BATCH == 0
+
+    def count(self) -> tuple[np.ndarray, np.ndarray]:
+        """The batch's votes: indices into the grid, and weights whose sum is at most 1."""
+        votes.choose(self._probes, self._steering.vectors, self._gains, self._ballots)
+        ballots = self._ballots.reshape(self._tiles, votes.BATCH, votes.BALLOT_SIZE, LANES).transpose(2, 0, 1, 3)
+        agreement = np.clip(ballots[votes.FIT] * ballots[votes.PURITY], 1e-3, 1.0)
+        onset = np.log10(np.clip(ballots[votes.RISE], 1.0, 10.0))
+        weights = agreement**_SHARPNESS * (_STEADY + (1 - _STEADY) * onset) * self._say
+        return ballots[votes.CHOICE].astype(np.int64).ravel(), weights.ravel()
+
+    def chance(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """What white noise and a diffuse field get: for each, a batch's mean sums of weights and of their squares.
+
+        Measured on seeded noise, since it depends on the geometry, the band and the grid in no simple way.
+        """
+        m, bins = self._channels, self._bins
+        random, batches = np.random.default_rng(0), max(4, min(48, 256 // m))
+        spectrum, results = np.zeros((bins[-1] + 1, m), np.complex64), []
+        roots = np.zeros((len(bins), m, m), np.float32)
+        for root, wavenumber in zip(roots, self._wavenumbers):
+            root[:] = np.linalg.cholesky(self._coherence(wavenumber[None])[0] + 1e-3 * np.eye(m))
+        for diffuse in (False, True):
+            sums, squares = np.zeros((2, self._steering.directions))
+            last = np.zeros((len(bins), m), np.complex64)
+            for frame in range(-votes.BATCH, batches * votes.BATCH):
+                parts = random.standard_normal((len(bins), m, 2), np.float32)
+                new = (roots @ parts if diffuse else parts).view(np.complex64)[..., 0]
+                spectrum[bins], last = new + 0.36 * last, new  # As alike as frames that overlap by half.
+                if self.listen(spectrum) and frame > 0:
+                    choices, weights = self.count()
+                    sums += np.bincount(choices, weights, len(sums))
+                    squares += np.bincount(choices, weights**2, len(sums))
+            results.append((sums / batches, squares / batches))
+        self.reset()
+        return results

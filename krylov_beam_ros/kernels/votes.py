@@ -1,0 +1,157 @@
+"""Each bin votes for the plane wave that best explains its last three snapshots against a diffuse field.
+
+With P the inverse of the field's coherence, the fit of steering d to a vector u is
+|d^H P u|^2 / ((d^H P d)(u^H P u)), from 0 to 1. An empty ``whiteners`` stands for P = I.
+"""
+
+import numpy as np
+
+from .compiling import Floats, Floats2, GivenSpectra, Indices, Tiles, kernel
+from .linear import inner, multiply
+from .packing import gather
+from .simd import abs2, add_conj, add_product, complexes, larger, pair, re, reals, spread, sqrt, where
+
+BATCH = 4
+"""Frames that vote together, so that the steering is read once for all of them."""
+DEPTH = 3
+# For each frame of a batch, the rows of ``ballots``.
+CHOICE, FIT, PURITY, RISE, BALLOT_SIZE = range(5)
+
+
+@kernel
+def fit_gains(whiteners: Tiles, steerings: Tiles, m: int, work: Tiles, gains: Tiles) -> None:
+    """gains = 1 / (d^H P d)"""
+    image = complexes(work, 0)
+    for tile in range(len(gains)):
+        for direction in range(gains.shape[1]):
+            steering = complexes(steerings, tile) + direction * m
+            if len(whiteners):
+                multiply(complexes(whiteners, tile), m, steering, image)
+            reals(gains, tile)[direction] = 1.0 / re(inner(steering, image if len(whiteners) else steering, m))
+
+
+@kernel
+def listen(
+    spectrum: GivenSpectra,
+    bins: Indices,
+    frame: int,
+    whiteners: Tiles,
+    recent: Tiles,
+    levels: Tiles,
+    work: Tiles,
+    probes: Tiles,
+    ballots: Tiles,
+) -> None:
+    """Take frame number ``frame`` and prepare its place in the batch.
+
+    u is one power step from the newest snapshot towards the principal vector of the last three; the probe is
+    P u, normalised. PURITY is u's share of their energy, and RISE the bin's power over its recent past.
+    ``recent`` holds y and P y of the three, and ``levels`` their energies, the last power and the past's.
+    """
+    m, slot, place = spectrum.shape[1], frame % DEPTH, frame % BATCH
+    plain = complexes(work, 0)
+    for tile in range(len(probes)):
+        gather(spectrum, bins, tile, work)
+        kept, level = complexes(recent, tile), reals(levels, tile)
+        newest, probe = kept + 2 * slot * m, complexes(probes, tile) + place * m
+        for i in range(m):
+            newest[i] = newest[m + i] = plain[i]
+        if len(whiteners):
+            multiply(complexes(whiteners, tile), m, newest, newest + m)
+        power = re(inner(newest, newest, m))
+        level[slot] = re(inner(newest, newest + m, m))
+        total = level[0] + level[1] + level[2]
+        scale, amounts = where(total > 1e-30, 1.0 / total, 0.0), spread(0.0)
+        for i in range(m):
+            plain[i] = probe[i] = pair(0.0, 0.0)
+        for k in range(DEPTH):
+            snapshot = kept + 2 * k * m
+            amount = inner(snapshot, newest + m, m) * scale
+            amounts += abs2(amount)
+            amount = amount * sqrt(scale)
+            for i in range(m):
+                plain[i] = add_product(plain[i], snapshot[i], amount)
+                probe[i] = add_product(probe[i], snapshot[m + i], amount)
+        energy = re(inner(plain, probe, m))
+        sounds = energy > 1e-20
+        gain = where(sounds, 1.0 / sqrt(energy), 0.0)
+        for i in range(m):
+            probe[i] = probe[i] * gain
+        ballot = reals(ballots, tile) + place * BALLOT_SIZE
+        ballot[PURITY] = where(sounds, energy / amounts, 0.0)
+        ballot[RISE] = power / larger(level[DEPTH + 1], 1e-4 * power + 1e-30)
+        past = 0.7 * level[DEPTH + 1] + 0.3 * level[DEPTH]  # It ends a frame early: neighbours overlap.
+        level[DEPTH], level[DEPTH + 1] = power, where(past > 1e-30, past, 0.0)
+
+
+@kernel
+def choose(probes: Tiles, steerings: Tiles, gains: Tiles, ballots: Tiles) -> None:
+    """Fill in each probe's best direction and its fit."""
+    m = probes.shape[1] // BATCH
+    for tile in range(len(probes)):
+        probe, steering, gain = complexes(probes, tile), complexes(steerings, tile), reals(gains, tile)
+        ballot = reals(ballots, tile)
+        for place in range(BATCH):
+            ballot[place * BALLOT_SIZE + CHOICE] = ballot[place * BALLOT_SIZE + FIT] = 0.0
+        for direction in range(gains.shape[1]):
+            t0 = t1 = t2 = t3 = pair(0.0, 0.0)
+            for i in range(m):
+                entry = steering[i]
+                t0, t1 = add_conj(t0, probe[i], entry), add_conj(t1, probe[m + i], entry)
+                t2, t3 = add_conj(t2, probe[2 * m + i], entry), add_conj(t3, probe[3 * m + i], entry)
+            steering, own = steering + m, ballot
+            for response in (abs2(t0), abs2(t1), abs2(t2), abs2(t3)):
+                fit = response * gain[direction]
+                own[CHOICE], own[FIT] = where(fit > own[FIT], direction, own[CHOICE]), larger(fit, own[FIT])
+                own = own + BALLOT_SIZE
+
+
+@kernel
+def smooth(starts: Indices, neighbours: Indices, weights: Floats, given: Floats, out: Floats) -> None:
+    """Spread each direction's value over its neighbours, which lie at ``starts`` in the two lists."""
+    for i in range(len(out)):
+        out[i] = 0.0
+    for i in range(len(given)):
+        if given[i] > 0.0:
+            for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+                out[np.uint64(neighbours[k])] += weights[k] * given[i]
+
+
+@kernel
+def find_peaks(
+    starts: Indices,
+    neighbours: Indices,
+    weights: Floats,
+    values: Floats,
+    least: Floats,
+    directions: Floats2,
+    out: Floats2,
+) -> int:
+    """Write the local maxima of ``values`` over ``least`` as rows (x, y, z, value, index); return their number.
+
+    A peak lies between grid points, at the centroid of what stands over half its height.
+    """
+    count = 0
+    for i in range(len(values)):
+        top = values[i] > least[i] and count < len(out)
+        for k in range(starts[i], starts[i + 1] if top else 0):
+            other = neighbours[k]
+            if weights[k] > 0.1 and (values[other] > values[i] or (values[other] == values[i] and other < i)):
+                top = False
+                break
+        if not top:
+            continue
+        x = y = z = 0.0
+        for k in range(starts[i], starts[i + 1]):
+            other = neighbours[k]
+            share = max(min(values[other], values[i]) - 0.5 * values[i], 0.0) * min(1.0, 4.0 * weights[k])
+            x, y, z = (
+                x + share * directions[other, 0],
+                y + share * directions[other, 1],
+                z + share * directions[other, 2],
+            )
+        size = max(np.sqrt(x * x + y * y + z * z), 1e-30)
+        out[count, 0], out[count, 1], out[count, 2] = x / size, y / size, z / size
+        out[count, 3], out[count, 4] = values[i], i
+        count += 1
+    return count
