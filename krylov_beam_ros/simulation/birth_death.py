@@ -16,7 +16,7 @@ SOUND_SPEED = 343.0
 TARGET_DB = -28.0
 NOISE_DB = -62.0
 _FADE_S = 0.05
-_SLOTS = ((SHAKER, 7.0, 1.5, -34.0), (BASS, 9.0, 4.0, -27.0))
+_SLOTS = ((SHAKER, 7.0, 1.5, -31.0), (BASS, 9.0, 4.0, -28.0))
 """Each interferer's instrument, the seconds from one visit to the next, its first visit and its mean level."""
 
 

@@ -12,6 +12,8 @@ from .scene import Signal, generator
 
 _RING_BEATS = 3
 _ATTACK_S = 0.012
+_RESONANCE_HZ = 2600.0
+"""A bright body, as a small board can tell directions apart only well above the pitch."""
 _PHRASE = (0, 2, 3, 5, 4, 3, 4, 2, 1, 2, 4, 3, 2, 1, 0, 1)
 
 
@@ -38,8 +40,10 @@ class Instrument:
             # One period as a table: a note then costs the same however many harmonics it has.
             orders = np.arange(1, int(min(0.45 * sample_rate, 8000.0) / pitch_hz) + 1)
             phase = np.linspace(0, 1, 2049)
-            weights = orders**-1.3
-            table = math.sqrt(2 / (np.sum(weights**2) or 1)) * weights @ np.sin(2 * np.pi * np.outer(orders, phase))
+            weights = 0.4 / orders + 1 / (1 + ((orders * pitch_hz - _RESONANCE_HZ) / 1200.0) ** 2)
+            # Schroeder's phases keep the peaks of so many harmonics low.
+            harmonics = np.sin(2 * np.pi * np.outer(orders, phase) + np.pi * orders[:, None] ** 2 / max(1, len(orders)))
+            table = math.sqrt(2 / (np.sum(weights**2) or 1)) * weights @ harmonics
             return np.interp(pitch_hz * time_s % 1.0, phase, table)
 
         @lru_cache(maxsize=4 * _RING_BEATS)
@@ -63,6 +67,7 @@ class Instrument:
         return read
 
 
-MELODY = Instrument(0.3, 0.22, (261.6, 293.7, 329.6, 392.0, 440.0, 523.3, 587.3, 659.3), breath=0.12)
+MELODY = Instrument(0.3, 0.22, (261.6, 293.7, 329.6, 392.0, 440.0, 523.3, 587.3, 659.3), breath=0.08)
 SHAKER = Instrument(0.15, 0.07, (), breath=1.0)
-BASS = Instrument(0.45, 0.3, (110.0, 130.8, 146.8, 164.8, 196.0), breath=0.15)
+BASS = Instrument(0.45, 0.3, (110.5, 131.4, 147.5, 165.6, 196.9), breath=0.08)
+"""Eight cents sharp: harmonics shared exactly with the melody would fuse into a source between the two."""
