@@ -27,6 +27,7 @@ SETTINGS = Settings(
     scan_rate_hz=0.4,
     scan_azimuth_step_deg=0.25,
     scan_elevations_deg=(0.0,),
+    source_threshold=0.5,
     sound_speed=sea.SOUND_SPEED,
 )
 """Those of config/swellex.yaml."""

@@ -75,6 +75,9 @@ def test_process_finds_the_ship_in_front_of_the_bow(folder, tmp_path):
     with np.load(tmp_path / "spectrum.npz") as spectrum:
         bearings = 90 - spectrum["azimuth_deg"][spectrum["power_db"].argmax(axis=1)]
         assert len(bearings) >= 23 and np.abs(bearings - ship_bearing_deg(spectrum["time_s"])).max() < 1
+    tracks = np.genfromtxt(tmp_path / "tracks.csv", delimiter=",", names=True)
+    ship = tracks[tracks["id"] == 1]
+    assert len(ship) >= 20 and np.abs(90 - ship["azimuth_deg"] - ship_bearing_deg(ship["time_s"])).max() < 1
 
 
 def test_a_renamed_cut_download_keeps_its_label_its_times_and_a_warning(folder, tmp_path):
