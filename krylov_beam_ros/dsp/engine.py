@@ -151,7 +151,7 @@ class Engine:
         aimed = unit_vectors(*np.array(directions)[self._channels].T)
         self._bank.aim(self._propagation, aimed)
         if self.settings.postfilter:
-            self._postfilter.aim(self._propagation, aimed, self._channels)
+            self._postfilter.aim(aimed)
 
     def _spectrum(self, end: int) -> np.ndarray:
         spectrum = self._analysis.spectrum(end)

@@ -44,7 +44,7 @@ class Evidence:
         self.axes = array.axes[: array.dimensions] if array.dimensions < 3 else np.diag([1.0, 1.0, _UPRIGHT])
         self.batch_s, self._vote = batch_s, voters.good_vote
         # The slower the frames, the slower the sources must be, and the less room their motion needs.
-        narrowest = _NARROWEST * min(1.0, USUAL_BATCH_S / batch_s)
+        narrowest = _NARROWEST * min(1.0, USUAL_BATCH_S / batch_s) ** (1 / 3)
         self.width = max(min(max(voters.resolution, narrowest), _WIDEST), 0.9 * math.radians(grid.step_deg))
         self._grid, self._directions = grid, grid.directions.astype(np.float32)
         self._links = _neighbours(grid.directions @ self.axes.T, self.width)

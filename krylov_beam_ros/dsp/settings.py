@@ -47,6 +47,8 @@ class Spec:
             return value
         if self.kind is not tuple:
             return self._number(value)
+        if isinstance(value, np.ndarray):
+            value = value.tolist()
         if isinstance(value, (str, bytes, Mapping)) or not isinstance(value, Iterable):
             value = [value]
         items = list(value)

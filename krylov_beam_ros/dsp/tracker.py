@@ -60,8 +60,9 @@ class Tracker:
                     self._start(peak, settings, time_s)
 
     def limit(self, settings: Settings) -> None:
-        """End the weakest tracks that ``max_sources`` has no room for; the others keep their beams where they can."""
-        for track in sorted(self._tracks, key=lambda track: -track.strength)[settings.max_sources :]:
+        """End the weakest tracks that the settings have no room for; the others keep their beams where they can."""
+        room = settings.max_sources if settings.scan_rate_hz else 0
+        for track in sorted(self._tracks, key=lambda track: -track.strength)[room:]:
             self._end(track)
         for track in self._tracks:
             if track.beam >= settings.max_sources:
@@ -133,10 +134,11 @@ class Tracker:
             return False
         if all(self._distance(other.direction, peak.direction) > _GATE for other in sounding):
             return False
-        azimuth = _angles(peak.direction)[0]
         for other in candidates:
-            turn = abs((_angles(other.direction)[0] - azimuth + 180) % 360 - 180)
-            if peak.height < _UPRIGHT_ECHO * other.height and turn < _UPRIGHT_DEG and len(self._axes) > 1:
+            turn, rise = np.subtract(_angles(other.direction), _angles(peak.direction))
+            if peak.height < _UPRIGHT_ECHO * other.height and abs((turn + 180) % 360 - 180) < min(
+                _UPRIGHT_DEG, abs(rise)
+            ):
                 return False
         return not _masked(peak.direction, settings)
 

@@ -16,7 +16,6 @@ _MOST_WHITENED = 64
 """More microphones than this reject a diffuse field well enough by their number."""
 _STEADY = 0.1
 """What a vote counts when its bin is not rising. At an onset the direct sound is still ahead of its echoes."""
-_SHARPNESS = 8
 _FEWEST_BINS = 12
 
 
@@ -44,6 +43,8 @@ class Voters:
         votes.fit_gains(self._whiteners, steering.vectors, len(live), self._work, self._gains)
         self._say = np.zeros((self._tiles, 1, LANES), np.float32)
         self._say.reshape(-1)[: len(self._bins)] = self._bin_weights() / votes.BATCH
+        # The fewer the microphones, the closer a fit must be to mean anything.
+        self._sharpness = np.float32(min(8.0, 20 / np.sqrt(len(live))))
         self.good_vote = float(self._say.max()) * min(1.0, 4 / len(live))
         """The weight of one bin that hears a source clearly. With more microphones a close fit is rarer."""
         self.reset()
@@ -84,9 +85,9 @@ class Voters:
         """The batch's votes: indices into the grid, and weights whose sum is at most 1."""
         votes.choose(self._probes, self._steering.vectors, self._gains, self._ballots)
         ballots = self._ballots.reshape(self._tiles, votes.BATCH, votes.BALLOT_SIZE, LANES).transpose(2, 0, 1, 3)
-        agreement = np.clip(ballots[votes.FIT] * ballots[votes.PURITY], 1e-3, 1.0)
+        agreement = np.clip(ballots[votes.FIT] * ballots[votes.PURITY], 0.01, 1.0)
         onset = np.log10(np.clip(ballots[votes.RISE], 1.0, 10.0))
-        weights = agreement**_SHARPNESS * (_STEADY + (1 - _STEADY) * onset) * self._say
+        weights = agreement**self._sharpness * (_STEADY + (1 - _STEADY) * onset) * self._say
         return ballots[votes.CHOICE].astype(np.int64).ravel(), weights.ravel()
 
     def chance(self) -> list[tuple[np.ndarray, np.ndarray]]:
