@@ -19,6 +19,7 @@ HELP = "say whether two result folders or bags agree: exit status 0 if so, 1 if 
 
 _BLOCK = 1 << 14
 _TIME_TOLERANCE_S = 1e-3
+_ACTIVITY_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--tolerance", 1e-4, "SHARE", "for samples, as a share of their peak"),
         ("--tolerance-db", 0.05, "DB", "for power and WNG"),
         ("--tolerance-deg", 0.5, "DEG", "for directions"),
-        ("--tolerance-evidence", 0.01, "SHARE", "for evidence, strength and activity"),
+        ("--tolerance-evidence", 0.001, "SHARE", "for evidence and strength"),
         ("--tail", 0.0, "S", "seconds by which one may end sooner, as a live node's beams do"),
     ):
         parser.add_argument(flag, type=_tolerance, default=default, metavar=unit, help=f"{meaning} (default {default})")
@@ -133,9 +134,10 @@ def _compare_sounds(one: Recording, other: Recording, args: argparse.Namespace) 
 
 
 def _allowed(name: str, args: argparse.Namespace) -> float:
-    if name in ("evidence", "strength", "activity"):
-        return args.tolerance_evidence
-    return {"s": _TIME_TOLERANCE_S, "db": args.tolerance_db, "deg": args.tolerance_deg}.get(name.split("_")[-1], 0.0)
+    """By the name's last word. Ids and beams must be equal."""
+    allowed = {"s": _TIME_TOLERANCE_S, "db": args.tolerance_db, "deg": args.tolerance_deg}
+    allowed |= {"evidence": args.tolerance_evidence, "strength": args.tolerance_evidence}
+    return (allowed | {"activity": _ACTIVITY_TOLERANCE}).get(name.split("_")[-1], 0.0)
 
 
 def _compare_tables(one: Iterator[Row], other: Iterator[Row], args: argparse.Namespace) -> Verdict:

@@ -34,14 +34,20 @@ class _Axis:
         return (np.asarray(angle_deg) - middle + 180) % 360 - 180 + middle
 
 
-def _angle_axis(azimuth_deg: np.ndarray, elevation_deg: np.ndarray) -> _Axis:
+def _seam_deg(busy_deg: np.ndarray) -> float:
+    """Where the picture of a full circle starts: at 0, unless that would cut through a source."""
+    seams = np.array([0.0, -180.0, -90.0, -270.0, -45.0, -135.0, -225.0, -315.0])
+    return float(seams[(np.abs((busy_deg[:, None] - seams + 180) % 360 - 180) < 15).sum(axis=0).argmin()])
+
+
+def _angle_axis(azimuth_deg: np.ndarray, elevation_deg: np.ndarray, seam_deg: float) -> _Axis:
     azimuths = np.unique(np.round(azimuth_deg, 4) % 360)
     if len(azimuths) <= 2 < len(np.unique(elevation_deg)):  # an upright line hears elevation only
         low, high = float(elevation_deg.min()), float(elevation_deg.max())
         rows = np.linspace(low, high, 361)
         return _Axis("Elevation", (low, high), np.abs(rows[:, None] - elevation_deg).argmin(axis=1)[None])
     gaps = np.diff(azimuths, append=azimuths[0] + 360)
-    low, high = 0.0, 360.0
+    low, high = seam_deg, seam_deg + 360
     if gaps.max() > 100 and len(azimuths) > 1:  # a half plane, which may straddle 0
         low = float(azimuths[(gaps.argmax() + 1) % len(azimuths)])
         low, high = (low - 360, low - gaps.max()) if low > 180 else (low, low + 360 - gaps.max())
@@ -88,6 +94,8 @@ def save_bearing_time(
     ``tracks`` has a row (time_s, id, azimuth_deg, elevation_deg) for each moment at which a source sounded.
     ``beams_deg`` are (azimuth, elevation) of steered beams, marked at the edge.
     """
+    from matplotlib.colors import Normalize, PowerNorm
+
     times = np.maximum.accumulate(np.asarray(time_s, np.float64))
     figure = new_figure(11, 4.2 if evidence is None else 6.4, fitted=False)
     if title:
@@ -96,7 +104,10 @@ def save_bearing_time(
         figure.text(0.5, 0.5, "No spectra: the scan is off, or the audio is shorter than one scan.", ha="center")
         save(figure, path)
         return
-    axis = _angle_axis(np.asarray(azimuth_deg, np.float64), np.asarray(elevation_deg, np.float64))
+    points = np.asarray(tracks, np.float64).reshape(-1, 4)
+    # Thinned in the order of time, sources that take turns in the rows could lose all their points.
+    points = points[np.argsort(points[:, 1], kind="stable")[:: len(points) // _MAX_TRACK_POINTS + 1]]
+    axis = _angle_axis(np.asarray(azimuth_deg, float), np.asarray(elevation_deg, float), _seam_deg(points[:, 2]))
     period = (times[-1] - times[0]) / max(len(times) - 1, 1) or 1.0
     span = (times[0] - period / 2, times[-1] + period / 2)
     count = min(len(times), _MAX_COLUMNS)
@@ -111,13 +122,15 @@ def save_bearing_time(
     power = _image(power_db, columns, axis)
     _draw_level(panels[0], power.max(axis=0), span)
     power -= np.median(power, axis=0)  # speech swings far more in time than in direction
-    top = max(float(np.percentile(power.max(axis=0), 80)), 1.0)
-    _draw_map(panels[1], power, span, axis, "viridis", (-0.2 * top, top), "Power over the\nmoment's median (dB)")
+    top = max(float(np.percentile(power.max(axis=0), 90)), 1.0)
+    _draw_map(
+        panels[1], power, span, axis, "viridis", Normalize(-0.2 * top, top), "Power over the\nmoment's median (dB)"
+    )
     if evidence is not None:
         votes = _image(evidence, columns, axis)
-        top = max(float(np.percentile(votes.max(axis=0), 90)), 0.02)
-        _draw_map(panels[2], votes, span, axis, "magma", (0, top), "Evidence")
-    _draw_tracks(panels[-1], np.asarray(tracks, np.float64).reshape(-1, 4), axis)
+        top = max(float(np.percentile(votes.max(axis=0), 90)), 1e-3)
+        _draw_map(panels[2], votes, span, axis, "magma", PowerNorm(0.6, 0, top), "Evidence")
+    _draw_tracks(panels[-1], points, span, axis)
     for beam in beams_deg:
         angle = axis.unwrapped(beam[axis.label == "Elevation"])
         if axis.edges_deg[0] <= angle <= axis.edges_deg[1]:
@@ -143,21 +156,21 @@ def _draw_map(
     span: tuple[float, float],
     axis: _Axis,
     colours: str,
-    limits: tuple[float, float],
+    norm: Any,
     label: str,
 ) -> None:
     extent = (*span, *axis.edges_deg)
-    shown = panel.imshow(image, colours, aspect="auto", origin="lower", extent=extent, interpolation="nearest")
-    shown.set_clim(*limits)
+    shown = panel.imshow(image, colours, norm, aspect="auto", origin="lower", extent=extent, interpolation="nearest")
     step = 90 if axis.edges_deg[1] - axis.edges_deg[0] > 200 else 30
-    panel.set(yticks=np.arange(-360, 721, step), ylabel=f"{axis.label} (\u00b0)")
+    ticks = np.arange(-360, 721, step)
+    panel.set(yticks=ticks, ylabel=f"{axis.label} (\u00b0)")
+    panel.set_yticklabels(np.where((ticks < 0) & (axis.label == "Azimuth"), ticks + 360, ticks))
     panel.set_ylim(axis.edges_deg)
     box = panel.get_position()
     panel.figure.colorbar(shown, panel.figure.add_axes((box.x1 + 0.012, box.y0, 0.014, box.height)), label=label)
 
 
-def _draw_tracks(panel: Any, tracks: np.ndarray, axis: _Axis) -> None:
-    tracks = tracks[:: len(tracks) // _MAX_TRACK_POINTS + 1]
+def _draw_tracks(panel: Any, tracks: np.ndarray, span: tuple[float, float], axis: _Axis) -> None:
     if not len(tracks):
         return
     angles = axis.unwrapped(tracks[:, 3 if axis.label == "Elevation" else 2])
@@ -165,16 +178,24 @@ def _draw_tracks(panel: Any, tracks: np.ndarray, axis: _Axis) -> None:
     colours = np.array(_TRACK_COLOURS)[which % len(_TRACK_COLOURS)]
     size = 16 if counts.max() < 150 else 5
     panel.scatter(tracks[:, 0], angles, size, colours, edgecolors="black", linewidths=size / 30)
-    start, stop = tracks[:, 0].min(), tracks[:, 0].max()
+    # Places as shares of the panel's width and height
+    places = np.stack(
+        [(tracks[:, 0] - span[0]) / np.ptp(span), (angles - axis.edges_deg[0]) / np.ptp(axis.edges_deg)], 1
+    )
+    labelled: list[int] = []
     for index in np.argsort(-counts)[:_MAX_LABELS]:
-        first = np.flatnonzero(which == index)[0]
+        first = int(np.flatnonzero(which == index)[0])
+        if (np.abs(places[labelled] - places[first]) < (0.1, 0.05)).all(axis=1).any():
+            continue
+        labelled.append(first)
         panel.annotate(
             f"source {ids[index]:.0f}",
             (tracks[first, 0], angles[first]),
-            xytext=(0, -14 if angles[first] > np.dot(axis.edges_deg, (0.12, 0.88)) else 7),
+            xytext=(0, -16 if places[first, 1] > 0.88 else 9),
             textcoords="offset points",
-            ha="right" if tracks[first, 0] > start + 0.9 * (stop - start) else "left",
+            ha="right" if places[first, 0] > 0.92 else "left",
             color=colours[first],
             fontsize=9,
             fontweight="bold",
+            bbox={"facecolor": "black", "alpha": 0.55, "linewidth": 0, "pad": 1},
         )

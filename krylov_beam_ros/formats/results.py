@@ -50,7 +50,7 @@ class ResultWriter:
             for source in spectrum.sources:
                 self._tracks.write(
                     f"{spectrum.time_s:.6f},{source.id},{source.azimuth_deg:.3f},{source.elevation_deg:.3f},"
-                    f"{source.strength:.4f},{source.activity:.4f},{source.beam}\n"
+                    f"{source.strength:.6f},{source.activity:.4f},{source.beam}\n"
                 )
                 if source.active:
                     self._sounding.extend((spectrum.time_s, source.id, source.azimuth_deg, source.elevation_deg))
@@ -67,7 +67,10 @@ class ResultWriter:
     def finish(self, sources: Iterable[HeardSource], details: Mapping[str, Any]) -> dict[str, Any]:
         """Write the spectra, the sources and the summary, which also holds ``details``. Returns the summary."""
         self.spectra.save(self._folder / SPECTRUM)
-        rows = [{name: _rounded(getattr(source, name)) for name in SOURCE_COLUMNS} for source in sources]
+        rows = [
+            {name: _rounded(getattr(source, name), 6 if name == "strength" else 3) for name in SOURCE_COLUMNS}
+            for source in sources
+        ]
         lines = [",".join(map(str, cells)) + "\n" for cells in (SOURCE_COLUMNS, *(row.values() for row in rows))]
         (self._folder / SOURCES).write_text("".join(lines), encoding="ascii")
         summary = {
@@ -83,8 +86,8 @@ class ResultWriter:
         return summary
 
 
-def _rounded(value: float) -> float:
-    return int(value) if isinstance(value, (int, np.integer)) else round(float(value), 3)
+def _rounded(value: float, digits: int) -> float:
+    return int(value) if isinstance(value, (int, np.integer)) else round(float(value), digits)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

@@ -23,7 +23,7 @@ def test_folders_and_bags_of_the_same_audio_agree(command, scene, tmp_path):
     words = [scene.out / "bag", "--topic", "/audio", *scene.options, "--bag-storage", "sqlite3", "--out", tmp_path]
     assert command("process", *words).status == 0
     for pair in ((scene.out, tmp_path), (scene.out / "bag", tmp_path / "bag"), (tmp_path / "bag", scene.out)):
-        done = command("compare", *pair, "--tolerance", 0)
+        done = command("compare", *pair, "--tolerance", 0, "--tolerance-evidence", 1e-6)
         assert done.status == 0 and all(f"{name}: agrees over" in done.out for name in ("beams", "spectrum", "sources"))
 
 

@@ -53,8 +53,8 @@ def drawn(monkeypatch):
     figures = []
     monkeypatch.setattr(bearing_time, "save", lambda figure, path: figures.append(figure))
 
-    def drawn(*spectra):
-        bearing_time.save_bearing_time("", *spectra)
+    def drawn(*spectra, **more):
+        bearing_time.save_bearing_time("", *spectra, **more)
         return figures.pop().axes[1].images[0]
 
     return drawn
@@ -77,6 +77,18 @@ def test_the_picture_puts_a_sound_at_its_time_and_angle(drawn, azimuths, elevati
     values = np.asarray(image.get_array())
     row, column = (np.argwhere(values > 10).mean(axis=0) + 0.5) / values.shape
     assert (left + column * (right - left), bottom + row * (top - bottom)) == pytest.approx((200, angle), abs=1)
+
+
+def test_a_source_at_azimuth_0_is_not_cut_in_two(drawn):
+    spectra = (np.arange(2), np.arange(360), np.zeros(360), np.zeros((2, 360)))
+    assert tuple(drawn(*spectra).get_extent()[2:]) == (0, 360)
+    assert tuple(drawn(*spectra, tracks=[(0, 1, 359, 0), (1, 1, 2, 0)]).get_extent()[2:]) == (-180, 180)
+
+
+def test_thinning_long_tracks_keeps_every_source(drawn):
+    tracks = [(time_s, source, 90 * source, 0) for time_s in range(3000) for source in (1, 2)]
+    image = drawn(np.arange(3000), np.arange(360), np.zeros(360), np.zeros((3000, 360)), tracks=tracks)
+    assert set(image.axes.collections[0].get_offsets()[:, 1]) == {90, 180}
 
 
 def test_the_pictures_memory_does_not_follow_the_length(drawn):

@@ -81,6 +81,29 @@ def test_compressed_bags(tmp_path, storage, mode):
     np.testing.assert_array_equal(read_all(recording), SAMPLES[1616:4816])
 
 
+def test_a_definition_in_idl(tmp_path):
+    structs = {
+        FRAME: "std_msgs::msg::Header header; uint16 channels; double sample_rate; uint64 first_sample; "
+        "sequence<float> data;",
+        "std_msgs/msg/Header": "builtin_interfaces::msg::Time stamp; string frame_id;",
+        "builtin_interfaces/msg/Time": "int32 sec; uint32 nanosec;",
+    }
+    template = '{}\nIDL: {}\n#include "a.idl"\nmodule {} {{ module {} {{ struct {} {{ {} }}; }}; }};\n'
+    definition = "".join(template.format("=" * 80, name, *name.split("/"), body) for name, body in structs.items())
+    rows = [("/a", FRAME, cdr(*header(0), ("H", 4), ("d", RATE), ("Q", 0), SAMPLES))]
+    bag = make_bag(tmp_path / "bag", rows, definition=definition)
+    np.testing.assert_array_equal(read_all(open_recording(bag)), SAMPLES)
+
+
+def test_a_gap_of_days_is_cut_out_and_a_missing_file_is_told(tmp_path):
+    rows = [("/audio", FRAME, our_frame(SAMPLES, at)) for at in (0, RATE * 10**6, RATE * 10**6 + len(SAMPLES))]
+    metadata = make_bag(tmp_path / "bag", rows) / "metadata.yaml"
+    metadata.write_text(metadata.read_text().replace("- bag.mcap", "- bag.mcap\n  - gone.mcap"))
+    recording = open_recording(metadata)
+    np.testing.assert_array_equal(read_all(recording), np.tile(SAMPLES, (3, 1)))
+    assert "lacks gone.mcap" in recording.warnings[0] and "cut out" in recording.warnings[-1]
+
+
 def test_several_audio_topics_are_listed(tmp_path):
     bag = make_bag(tmp_path / "bag", messages(SAMPLES, topic="/left") + messages(-SAMPLES, topic="/right"))
     for topic in (None, "/middle"):
