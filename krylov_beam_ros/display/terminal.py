@@ -49,7 +49,9 @@ class Dashboard:
         parts = [] if self.spectrum or self.wng_db else [self.waiting]
         if self.spectrum is not None:
             peak = self.spectrum.azimuth_deg[np.argmax(self.spectrum.power_db)]
-            heard = ", ".join(f"#{each.id} at {each.azimuth_deg:.0f}" for each in self.spectrum.sources if each.active)
+            heard = ", ".join(
+                f"#{each.id} at {round(each.azimuth_deg) % 360}" for each in self.spectrum.sources if each.active
+            )
             parts += [f"peak at {peak:.0f} deg", f"sources: {heard or 'none'}"]
         if self.wng_db:
             parts.append(self._wng_text())
@@ -121,7 +123,7 @@ class Dashboard:
     def _source_lines(self) -> list[Text]:
         lines = [
             Text(
-                f"#{each.id:<4} azimuth {each.azimuth_deg:5.1f}  elevation {each.elevation_deg:5.1f}  "
+                f"#{each.id:<4} azimuth {round(each.azimuth_deg, 1) % 360:5.1f}  elevation {each.elevation_deg:5.1f}  "
                 f"strength {each.strength:.2f}" + (f"  beam {each.beam}" if each.beam >= 0 else ""),
                 "magenta" if each.active else "dim",
             )

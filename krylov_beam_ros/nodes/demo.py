@@ -7,6 +7,7 @@ import contextlib
 import ctypes
 import dataclasses
 import glob
+import math
 import os
 import signal
 import subprocess
@@ -71,7 +72,9 @@ def _check(args: argparse.Namespace) -> tuple[Settings, str]:
         warnings += recording.warnings
         if next(recording.blocks(1), None) is None:
             raise InputError(f"{recording.name} holds no audio; give another file")
-        if 0 < args.duration * rate < (recording.frames or 0):
+        if recording.frames and not 0 < args.duration * rate < recording.frames:
+            args.duration = recording.frames / rate
+        elif recording.frames:
             warnings.append(f"only the first {args.duration:g} s are played; --duration 0 plays all.")
     else:
         rate = make_scene("birth_death", array, args.sample_rate, args.seed).sample_rate
@@ -153,6 +156,7 @@ def _play(args: argparse.Namespace, settings: Settings, title: str, folder: Path
 
         def make() -> Recorder:
             made.append(Recorder(title, folder, stack, nodes))
+            made[0].length_s = args.duration or math.inf
             return made[0]
 
         run_node(make)

@@ -33,6 +33,10 @@ _PATIENCE_S = 10.0
 class Recorder(View):
     """Writes into ``folder`` until the simulator has ended and the beamformer has caught up. ``stack`` closes files."""
 
+    expected = ("problem.no_audio",)
+    length_s = math.inf
+    """How much will be played, if that is known."""
+
     def __init__(self, title: str, folder: Path, stack: contextlib.ExitStack, nodes: Sequence[Popen[bytes]]) -> None:
         self._bag = stack.enter_context(BagWriter(folder / results.BAG))
         self._title, self._folder, self._stack, self._processes = title, folder, stack, nodes
@@ -66,15 +70,13 @@ class Recorder(View):
         self.create_subscription(kind, topic, take, AUDIO_DEPTH)
 
     def waiting_text(self) -> str:
-        return "no spectrum" if self._played else "starting the nodes; the first start compiles the kernels"
+        return "waiting for a spectrum" if self._played else "starting the nodes"
 
     def tick(self) -> None:
         now = time.monotonic()
         self.dashboard.title = f"{self._title}   {self.played_s:.1f} s"
-        if not self._played:
-            self._problems.clear()  # the beamformer misses its audio while the simulator waits for this node
         super().tick()
-        if any(process.poll() is not None for process in self._processes):
+        if self.played_s >= self.length_s or any(process.poll() is not None for process in self._processes):
             self._ended_at = min(self._ended_at, now)
         caught_up = self._beamformed >= self._played
         if now > max(self._ended_at, self.heard_at) + (_QUIET_S if caught_up else _PATIENCE_S):

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rich.console import Console
 from rich.live import Live
@@ -48,13 +48,16 @@ def sources_of(message: Any) -> tuple[Source, ...]:
 class View(ProductNode):
     """Draws the topics of its own namespace."""
 
+    expected: tuple[str, ...] = ()
+    """Keys of diagnostics that are not worth showing."""
+
     def __init__(self) -> None:
         super().__init__("view", ())
         self.dashboard = Dashboard(f"krylov_beam_ros in {self.get_namespace()}   (Ctrl-C ends)")
         self.heard_at = time.monotonic()
         """When the beamformer last published."""
         self._sources: tuple[Source, ...] = ()
-        self._problems: dict[str, tuple[float, str]] = {}
+        self._problems: dict[str, tuple[float, list[str]]] = {}
         self._lowest_wng_db = math.inf
         self._line, self._line_due = "", 0.0
         self._console = Console()
@@ -87,7 +90,7 @@ class View(ProductNode):
         if self._lowest_wng_db < math.inf:
             board.wng_db.append(self._lowest_wng_db)
             self._lowest_wng_db = math.inf
-        board.problems = [text for at, text in self._problems.values() if text and now < at + _STALE_S]
+        board.problems = [text for at, texts in self._problems.values() if now < at + _STALE_S for text in texts]
         if now > self.heard_at + _STALE_S:  # an old picture must not pass for a live one
             board.spectrum = None
             board.wng_db.clear()
@@ -132,10 +135,9 @@ class View(ProductNode):
     def _on_diagnostics(self, message: Any) -> None:
         for status in message.status:
             namespace, _, name = f"/{status.name}".rpartition("/")
-            ours = any(pair.key.startswith("problem.") for pair in status.values) or name in self._problems
-            if ours and (namespace or "/") == self.get_namespace():
-                text = "" if status.level == DiagnosticStatus.OK else f"{name}: {status.message}"
-                self._problems[name] = time.monotonic(), text
+            if (namespace or "/") == self.get_namespace():
+                told = [p.value for p in status.values if p.key.startswith("problem.") and p.key not in self.expected]
+                self._problems[name] = time.monotonic(), [f"{name}: {text}" for text in told]
 
 
 def main() -> int:
