@@ -18,6 +18,8 @@ Colour = tuple[float, float, float]
 _ARROW, _LINE_STRIP, _SPHERE_LIST, _TEXT = 0, 4, 7, 9
 _DELETE = 2
 _MAX_LOBE_POINTS = 720
+_FAINT_EVIDENCE = 0.005
+"""The lobe is scaled to its peak, but less than this is not blown up."""
 _MAX_ID = 2**31
 _GREY, _BLUE, _AMBER, _WHITE = (0.7, 0.7, 0.7), (0.25, 0.6, 1.0), (1.0, 0.75, 0.1), (1.0, 1.0, 1.0)
 _GREEN, _RED = (0.2, 0.85, 0.35), (1.0, 0.25, 0.2)
@@ -52,9 +54,10 @@ def microphones(array: MicArray) -> list[Marker]:
 def lobes(array: MicArray, profile: Profile, spectrum: Spectrum) -> list[Marker]:
     """Polar curves of the power and of the evidence."""
     reach = reach_m(array)
+    evidence = np.clip(np.nan_to_num(profile.fold(spectrum.evidence)), 0.0, 1.0)
     curves = (
         ("power", levels(profile.fold(spectrum.power_db)), _BLUE),
-        ("evidence", np.clip(np.nan_to_num(profile.fold(spectrum.evidence)), 0.0, 1.0), _AMBER),
+        ("evidence", evidence / max(evidence.max(), _FAINT_EVIDENCE), _AMBER),
     )
     starts = np.arange(0, len(profile.directions), -(-len(profile.directions) // _MAX_LOBE_POINTS))
     drawn = []

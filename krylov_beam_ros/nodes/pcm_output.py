@@ -17,8 +17,8 @@ _PORTAUDIO_INT16 = 8
 
 def check_installed() -> None:
     """Raise ``InputError`` unless one of the two packages called audio_common_msgs is installed."""
-    if message_class(messages.AUDIO_DATA) is None:
-        raise InputError("publish_pcm needs audio_common_msgs; install it and source its workspace before this node")
+    if not (message_class(messages.AUDIO_STAMPED) or message_class(messages.AUDIO_DATA_STAMPED)):
+        raise InputError("publish_pcm needs audio_common_msgs 0.4 or later; install it and source its workspace")
 
 
 class PcmOutput:

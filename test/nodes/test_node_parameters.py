@@ -11,10 +11,11 @@ pytest.importorskip("rclpy")
 from geometry_msgs.msg import PointStamped, Transform, TransformStamped
 from rcl_interfaces.msg import ParameterType
 from rcl_interfaces.srv import DescribeParameters
+from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 
 from krylov_beam_ros.dsp.settings import LOADINGS, SPECS
-from krylov_beam_ros.nodes.publishing import build
+from krylov_beam_ros.nodes.publishing import Outlet, build
 from krylov_beam_ros.nodes.steering import transform_point
 
 from .feeding import ARRAY, SIZE, Feeder, noise, offline
@@ -127,6 +128,13 @@ def test_a_useless_point_is_refused(feeder, steer, frame_id, point, reason):
     steer(frame_id, *point)
     feeder.rig.hears(reason)
     assert feeder.rig.get("beam_azimuths_deg") == before
+
+
+def test_a_best_effort_point_is_heard(feeder, steer):
+    outlet = Outlet(feeder.rig.node, PointStamped, "steer", qos_profile_sensor_data)
+    feeder.rig.connect(outlet.publisher)
+    feeder.rig.until(lambda: outlet.send({"point": {"y": -1.0}}) or feeder.rig.get("beam_azimuths_deg")[0] == 270.0)
+    assert feeder.rig.get("beam_elevations_deg") == [0.0, 10.0]
 
 
 def test_a_transform_turns_and_then_shifts():

@@ -59,7 +59,7 @@ def test_a_real_recording_and_twice_its_bag_give_the_command_lines_beam(rig, sha
     assert off_deg(mean_peak_deg(spectra), 180) <= 10
     assert np.median(off_deg([each.sources[0].azimuth_deg for each in sources if each.sources], 180)) <= 10
     for block_size in (256, 1000):
-        play(rig, *SIMULATOR, input=tmp_path / "bag", block_size=block_size)
+        play(rig, *SIMULATOR, input=tmp_path / "bag", topic="/audio", block_size=block_size)
     rig.until(lambda: rig.figures()["processed_samples"] == str(3 * length) and len(joined(beams)) > 3 * length - 512)
 
     # Each new stream brings out the tail of the one before.
@@ -107,15 +107,18 @@ def test_the_papers_scene_keeps_the_papers_floor(rig):
 
 def test_the_ship_of_the_synthetic_s59_is_tracked_within_a_degree(rig, tmp_path):
     scene, frames = make_scene("swellex"), 120 * 3277
-    np.savetxt(tmp_path / "array.csv", scene.array.positions, delimiter=",", header="x_m,y_m,z_m", comments="")
     parameters = "--params-file", CONFIG / "swellex.yaml"
     sources, beams = rig.collect(SourceArray, "sources"), rig.collect(AudioFrame, "beams")
-    rig.start("beamformer", *parameters, array=tmp_path / "array.csv", **PATIENT)
+    spectra = rig.collect(SpatialSpectrum, "spectrum")
+    rig.start("beamformer", *parameters, array=CONFIG / "swellex_synthetic_positions.txt", **PATIENT)
     write_sio(tmp_path / "synthetic.sio", [scene.read(frames)], scene.channels, frames)
     play(rig, *parameters, input=tmp_path / "synthetic.sio")
     rig.until(
         lambda: beams and sources and stamp_ns(sources[-1].header.stamp) - stamp_ns(beams[0].header.stamp) > 115e9
     )
+    last = spectra[-1]
+    ship = scene.truth((stamp_ns(last.header.stamp) - stamp_ns(beams[0].header.stamp)) * 1e-9)[0]
+    assert off_deg(mean_peak_deg([last]), ship.azimuth_deg) <= 1
     ships = []
     for each in sources:
         time_s = (stamp_ns(each.header.stamp) - stamp_ns(beams[0].header.stamp)) * 1e-9

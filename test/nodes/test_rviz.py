@@ -30,7 +30,9 @@ def direction(azimuth_deg, elevation_deg):
 def spectrum_of(array, settings, peak, sources=()):
     grid = make_grid(array, Settings(**settings))
     nearness = grid.directions @ direction(*peak)
-    return Spectrum(0.0, grid.azimuth_deg, grid.elevation_deg, 10 * nearness - 60, np.exp(30 * (nearness - 1)), sources)
+    return Spectrum(
+        0.0, grid.azimuth_deg, grid.elevation_deg, 10 * nearness - 60, 0.02 * np.exp(30 * (nearness - 1)), sources
+    )
 
 
 def points_of(marker):
@@ -61,7 +63,7 @@ def test_lobes_point_at_the_peak(name):
         lengths = np.linalg.norm(points, axis=1)
         expected = direction(*peak) if name == "upright line" else direction(peak[0], 0)
         assert points[lengths.argmax()] / lengths.max() == pytest.approx(expected, abs=0.06)
-        assert len(points) <= 722 and points[0] == pytest.approx(points[-1])
+        assert lengths.max() > 0.9 and len(points) <= 722 and points[0] == pytest.approx(points[-1])
         assert np.linalg.norm(np.diff(points[1:-1], axis=0), axis=1).max() < 0.5
 
 
