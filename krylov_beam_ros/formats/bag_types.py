@@ -79,7 +79,7 @@ def types_for(type_name: str, definition: str) -> Any:
     types: dict[str, Any] = {}
     if re.search(r"^\s*module \w+\s*\{", definition, re.MULTILINE):
         for part in filter(str.strip, re.split(r"={80}\nIDL: .*\n", definition)):
-            types.update(get_types_from_idl(part))
+            types.update(get_types_from_idl(re.sub(r"(?m)^#.*", "", part)))  # its parser stops at #include
     else:
         types.update(get_types_from_msg(definition, type_name))
     store = get_typestore(Stores.EMPTY)
