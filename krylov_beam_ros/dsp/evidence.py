@@ -15,8 +15,10 @@ from .votes import Voters
 _WIDEST, _NARROWEST = 0.08, 0.05
 _QUICK, _SLOW, _PATIENT = 0.5, 0.8, 0.95
 """What is kept from one batch to the next: memories of about 0.1, 0.3 and 1.3 s."""
-_BIRTH, _SOUND = (2.0, 8.0), (0.45, 4.0)
+_BIRTH, _SOUND = (0.9, 10.0), (0.3, 4.0)
 """Thresholds over the mean of noise: so many perfect votes, plus so many of the noise's standard deviations."""
+_UNEVEN = 1.5
+"""No real noise field is as even as the one that the thresholds were measured on."""
 _UPRIGHT = 0.4
 """Floor and ceiling smear the elevation that a solid array hears, so it counts for this much."""
 _MOST_PEAKS = 64
@@ -64,7 +66,9 @@ class Evidence:
         self._sound = self._threshold(*_SOUND, _QUICK) * np.float32(scale)
 
     def _threshold(self, whole_votes: float, sigmas: float, kept: float) -> np.ndarray:
-        by_noise = [mean + sigmas * np.sqrt(variance * (1 - kept) / (1 + kept)) for mean, variance in self._chance]
+        by_noise = [
+            _UNEVEN * mean + sigmas * np.sqrt(variance * (1 - kept) / (1 + kept)) for mean, variance in self._chance
+        ]
         return (whole_votes * self._vote * (1 - kept) + np.max(by_noise, axis=0)).astype(np.float32)
 
     def _smoothed(self, values: np.ndarray) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..kernels import frames
@@ -14,9 +16,11 @@ _DEAD_DB, _LOUD_DB = -30.0, 12.0
 _ALIVE_DB, _CALM_DB = -25.0, 6.0
 _AUDIBLE_DB = -88.0
 """Under this a 16-bit channel may round to silence, so being silent proves nothing."""
-_CHECKS_TO_FAIL = 3
+_FADE_DB_S = 3.0
+_CHECKS_IF_DEAD, _CHECKS_IF_LOUD = 3, 6
+"""In a row. The second spans the frames in which coherence is measured."""
 _RECOVERY_S, _SLOW_RECOVERY_S = 0.3, 3.0
-_COHERENCE_FRAMES, _COHERENT = 10, 0.3
+_COHERENCE_FRAMES, _COHERENT = 10, 0.25
 _DC_LIMIT = 0.1
 _REPEAT_S = 5.0
 """A trouble that comes back sooner than this counts as the same one."""
@@ -34,7 +38,9 @@ class Monitor:
         self._statistics = np.zeros((frames.STATISTICS, array.size), np.float32)
         self._suspicion, self._trust = np.zeros(array.size, int), np.zeros(array.size)
         self._fault_level_db = np.zeros(array.size)
-        self._reference_db = np.inf
+        self._reference_db = -300.0
+        self._loudest_db: float | None = None
+        """The recent peak of the reference."""
         self._calm = True
         self._runs: dict[str, tuple[float, float, bool]] = {}
         self.faults: dict[int, str] = {}
@@ -71,31 +77,36 @@ class Monitor:
         if high == 0:
             return False
         if self._calm and not self.faults and high < low * 10 ** (_LOUD_DB / 10):
-            self._reference_db = 10 * np.log10(high)
+            self._refer_to(10 * math.log10(high))
             return False
         return self._judge(analysis, time_s)
+
+    def _refer_to(self, level_db: float) -> None:
+        faded_db = level_db if self._loudest_db is None else self._loudest_db - _FADE_DB_S * self._period_s
+        self._reference_db, self._loudest_db = level_db, max(level_db, faded_db)
 
     def _judge(self, analysis: Analysis, time_s: float) -> bool:
         variances = self._statistics[frames.VARIANCE]
         levels_db = 10 * np.log10(np.maximum(variances, 1e-30))
         trusted = [i for i in np.nonzero(variances)[0] if i not in self.faults]
-        if trusted:  # Of two middle values, believe the one that continues the past.
+        if trusted:  # Of two middle values believe the upper, unless it is louder than anything lately.
             ordered = np.sort(levels_db[trusted])
-            middle = ordered[len(ordered) // 2], ordered[(len(ordered) - 1) // 2]
-            self._reference_db = min(middle, key=lambda level: abs(level - self._reference_db))
+            upper, lower = float(ordered[len(ordered) // 2]), float(ordered[(len(ordered) - 1) // 2])
+            unheard_of = self._loudest_db is not None and upper > self._loudest_db + _CALM_DB
+            self._refer_to(lower if unheard_of and upper > lower + _LOUD_DB else upper)
         excess_db = levels_db - (self._reference_db if trusted else -300.0)
         dead = (excess_db < _DEAD_DB) & (self._reference_db > _AUDIBLE_DB)
         loud = (excess_db > _LOUD_DB) & (levels_db > _AUDIBLE_DB + _LOUD_DB)
-        self._suspicion = np.where(dead | loud, np.maximum(self._suspicion + 1, -_COHERENCE_FRAMES), 0)
+        self._suspicion = np.where(dead | loud, self._suspicion + 1, 0)
         self._calm = not self._suspicion.any()
         before = dict(self.faults)
         for i in before:
             self._consider_return(i, float(excess_db[i]), bool(trusted), analysis, time_s)
-        for i in np.nonzero(self._suspicion >= _CHECKS_TO_FAIL)[0].tolist():
+        for i in np.nonzero(self._suspicion >= np.where(loud, _CHECKS_IF_LOUD, _CHECKS_IF_DEAD))[0].tolist():
             if i in before or len(self.faults) + 1 >= self._array.size:
                 continue
             if loud[i] and self._hears_the_others(i, analysis):  # Merely nearest to the talker: ask again later.
-                self._suspicion[i] = -_COHERENCE_FRAMES
+                self._suspicion[i] = 0
                 continue
             self.faults[i], self._trust[i], self._fault_level_db[i] = (
                 "noisy" if loud[i] else "dead",
@@ -114,7 +125,7 @@ class Monitor:
         if not plausible and excess_db > 0 and self.faults[i] == "dead":
             plausible = True  # Back among the living; if it is noise, it will be found as that.
         if not plausible and sounds and self.faults[i] == "noisy" and excess_db > 0:
-            plausible = self._suspicion[i] < _CHECKS_TO_FAIL and self._hears_the_others(i, analysis)
+            plausible = self._suspicion[i] < _CHECKS_IF_DEAD and self._hears_the_others(i, analysis)
         if not plausible:
             self._trust[i], self._fault_level_db[i] = 0, self._reference_db
             return
@@ -127,14 +138,10 @@ class Monitor:
             self._tell_of(i, "recovered", f"has recovered at {time_s:.2f} s and is in use again.")
 
     def _hears_the_others(self, i: int, analysis: Analysis) -> bool:
-        """Whether microphone ``i`` is coherent with a near neighbour, where its own energy lies."""
+        """Whether microphone ``i`` hears what one of its nearest neighbours does."""
         near = [j for j in np.argsort(self._array.distances[i]) if j != i and j not in self.faults][:3]
         spectra = np.stack([analysis.spectrum(end)[1:, [i, *near]] for end in analysis.recent_ends(_COHERENCE_FRAMES)])
-        spectra = spectra.astype(np.complex128)
-        phases = spectra / np.maximum(np.abs(spectra), 1e-30)
-        agreement = np.abs(np.mean(phases[:, :, :1] * phases[:, :, 1:].conj(), axis=0)) ** 2 - 1 / len(spectra)
-        weights = np.abs(spectra[:, :, 0]).mean(axis=0)
-        return bool((weights @ agreement).max(initial=0) > _COHERENT * weights.sum())
+        return _related(spectra.astype(np.complex128))
 
     def _is_news(self, kind: str, time_s: float, lasting_s: float) -> bool:
         """True once for each trouble, when it has lasted ``lasting_s`` without a break."""
@@ -156,3 +163,15 @@ class Monitor:
     def _tell_of(self, i: int, event: str, text: str) -> None:
         channel = self._array.channel_map[i]
         self._tell(f"channel_{channel}_{event}", f"The microphone on channel {channel} {text}")
+
+
+def _related(spectra: np.ndarray) -> bool:
+    """Whether channel 0 of (frames, bins, channels) keeps its phase to another channel, or swells and fades with one."""
+    cross = spectra[:, :, :1] * spectra[:, :, 1:].conj()
+    sizes = np.sqrt(np.abs(cross)) + 1e-30
+    by_chance = np.sum(sizes**2, axis=0)
+    agreement = (np.abs(np.sum(cross / sizes, axis=0)) ** 2 - by_chance) / (sizes.sum(axis=0) ** 2 - by_chance + 1e-60)
+    weights = np.abs(spectra[:, :, 0]).mean(axis=0)
+    levels_db = 10 * np.log10(np.sum(np.abs(spectra) ** 2, axis=1) + 1e-30)
+    in_step = np.any(np.ptp(levels_db[:, :1] - levels_db[:, 1:], axis=0) < 0.4 * np.ptp(levels_db[:, 0]) - 1)
+    return bool((weights @ agreement).max(initial=0) > _COHERENT * weights.sum() or in_step)

@@ -16,6 +16,7 @@ _FAINT = 15.0
 """At this margin over the threshold, a peak's variance is twice that of a clear one."""
 _COASTING = 0.9
 """Speed kept over a silent batch: a walker is followed through a pause, but not for ever."""
+_LAG_KEPT, _USUAL_LAG, _SURPRISE = 0.6, 0.3, 2.0
 _ACTIVITY_KEPT = 0.85
 
 
@@ -24,7 +25,7 @@ class Track:
 
     def __init__(self, number: int, beam: int, peak: Peak, time_s: float) -> None:
         self.id, self.beam = number, beam
-        self.direction, self._velocity = peak.direction, np.zeros(3)
+        self.direction, self._velocity, self._lag = peak.direction, np.zeros(3), np.zeros(3)
         self._spread, self._link, self._speed_spread = 1.0, 0.0, _FIRST_SPEED**2
         self.strength, self.activity = peak.height, 1.0
         self.heard_s = time_s
@@ -46,10 +47,17 @@ class Track:
         self._link += self._speed_spread
         self._speed_spread += _ACCELERATION**2
 
-    def hear(self, peak: Peak, time_s: float, elapsed_s: float) -> None:
+    def hear(self, peak: Peak, width: float, time_s: float, elapsed_s: float) -> None:
         """Correct by a peak; a faint one counts for less."""
-        total = self._spread + _PEAK_ERROR**2 * (1 + _FAINT / peak.margin)
-        gain, speed_gain, miss = self._spread / total, self._link / total, peak.direction - self.direction
+        miss, clarity = peak.direction - self.direction, 1 / (1 + _FAINT / peak.margin)
+        # Clear peaks that keep falling on one side mean a manoeuvre, such as the robot turning: loosen the filter.
+        self._lag = _LAG_KEPT * self._lag + (1 - _LAG_KEPT) * clarity / width * miss
+        surprise = _SURPRISE * max(0.0, float(self._lag @ self._lag) - _USUAL_LAG**2)
+        self._spread += surprise
+        self._link += 0.2 * surprise
+        self._speed_spread += 0.1 * surprise
+        total = self._spread + _PEAK_ERROR**2 / clarity
+        gain, speed_gain = self._spread / total, self._link / total
         self._move(gain * miss)
         self._velocity = self._velocity + speed_gain * miss
         self._speed_spread -= speed_gain * self._link
@@ -64,7 +72,9 @@ class Track:
         """Nothing was heard from it in this batch."""
         self.activity *= _ACTIVITY_KEPT
         self.strength *= 0.95
-        self.active_s += elapsed_s * (self.activity >= 0.5)
+        if self.activity >= 0.5:  # Only a gap between syllables.
+            self.active_s += elapsed_s
+            return
         self._velocity = _COASTING * self._velocity
         self._link, self._speed_spread = _COASTING * self._link, _COASTING**2 * self._speed_spread
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -13,7 +14,7 @@ from .settings import Settings
 from .track import Track
 
 # Distances are in widths of the evidence's smoothing.
-_GATE, _WIDEST_GATE = 2.0, 4.0
+_GATE, _WIDEST_GATE = 2.3, 4.5
 _APART = 3.0
 _SAME = 2.0
 _ECHO, _LASTING_ECHO = 0.3, 0.15
@@ -24,6 +25,7 @@ _TAIL, _LOUDEST_KEPT = 0.06, 0.98
 """Nor does a source start this far under the loudest of the last few seconds: that is its reverberation."""
 _UPRIGHT_ECHO, _UPRIGHT_DEG = 0.8, 12.0
 """Floor and ceiling throw strong echoes, but from the source's own azimuth."""
+_BLEND, _DETOUR = 0.6, 1.1
 _CROWDED_BATCHES = 20
 _PROBATION_BATCHES = 12
 """A track that has sounded for less than this is soon forgotten."""
@@ -38,7 +40,7 @@ class Tracker:
         self._ended: list[Track] = []
         self._next_id = 1
         self._loudest = 0.0
-        self._axes, self._batch_s = np.eye(3), USUAL_BATCH_S
+        self._axes, self._width, self._batch_s = np.eye(3), 1.0, USUAL_BATCH_S
 
     def reset(self) -> None:
         """Forget all sources. Ids go on counting."""
@@ -47,7 +49,7 @@ class Tracker:
     def update(self, evidence: Evidence, settings: Settings, time_s: float, elapsed_s: float) -> None:
         """Take the evidence after one more batch, ``elapsed_s`` after the last."""
         self._axes, self._batch_s = evidence.axes / evidence.width, evidence.batch_s
-        sounding = evidence.sounding()
+        self._width, sounding = evidence.width, evidence.sounding()
         self._loudest = max(_LOUDEST_KEPT * self._loudest, float(evidence.slow.max()))
         for track in self._tracks:
             track.predict()
@@ -108,7 +110,7 @@ class Tracker:
             near = [entry for entry in near if entry[0] < _gate(entry[2])]
             if near:
                 track = min(near)[2]
-                track.hear(peak, time_s, elapsed_s)
+                track.hear(peak, self._width, time_s, elapsed_s)
                 free.remove(track)
         for track in free:
             track.miss(elapsed_s)
@@ -140,7 +142,16 @@ class Tracker:
                 _UPRIGHT_DEG, abs(rise)
             ):
                 return False
-        return not _masked(peak.direction, settings)
+        return not self._is_blend(peak, candidates) and not _masked(peak.direction, settings)
+
+    def _is_blend(self, peak: Peak, candidates: list[Peak]) -> bool:
+        """Whether it lies on the line between two much higher peaks, where bins that hear both cast their votes."""
+        higher = [other.direction for other in candidates if peak.height < _BLEND * other.height]
+        return any(
+            self._distance(first, peak.direction) + self._distance(peak.direction, second)
+            < _DETOUR * self._distance(first, second)
+            for first, second in itertools.combinations(higher, 2)
+        )
 
     def _start(self, peak: Peak, settings: Settings, time_s: float) -> None:
         if len(self._tracks) >= settings.max_sources:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..kernels import packing, votes
@@ -14,8 +16,10 @@ _SENSOR_NOISE = 0.2
 """Added to the diffuse field's coherence, so that whitening forgives small errors of gain and position."""
 _MOST_WHITENED = 64
 """More microphones than this reject a diffuse field well enough by their number."""
-_STEADY = 0.1
+_STEADY = 0.08
 """What a vote counts when its bin is not rising. At an onset the direct sound is still ahead of its echoes."""
+_RISE = (2.0, 8.0)
+"""Power over the recent past at which a bin starts to count as an onset, and counts in full."""
 _FEWEST_BINS = 12
 
 
@@ -41,11 +45,8 @@ class Voters:
         self._whiteners = self._make_whiteners()
         self._gains = packing.zeros(self._tiles, steering.directions, 1)
         votes.fit_gains(self._whiteners, steering.vectors, len(live), self._work, self._gains)
-        self._say = np.zeros((self._tiles, 1, LANES), np.float32)
-        self._say.reshape(-1)[: len(self._bins)] = self._bin_weights() / votes.BATCH
-        # The fewer the microphones, the closer a fit must be to mean anything.
-        self._sharpness = np.float32(min(8.0, 20 / np.sqrt(len(live))))
-        self.good_vote = float(self._say.max()) * min(1.0, 4 / len(live))
+        self._weigh_bins(self._wavenumbers * self._radius_m * np.sqrt(2 / plan.array.dimensions))
+        self.good_vote = float(self._say.max()) * min(1.0, 4 / len(live)) ** 0.5
         """The weight of one bin that hears a source clearly. With more microphones a close fit is rarer."""
         self.reset()
 
@@ -61,10 +62,21 @@ class Voters:
             own[:, :LANES] = np.linalg.inv(self._coherence(wavenumbers) + _SENSOR_NOISE * np.eye(m))[:, rows, columns].T
         return whiteners
 
-    def _bin_weights(self) -> np.ndarray:
-        """They sum to 1. A bin whose wavelength dwarfs the array can tell little of direction."""
-        weights = np.minimum(self._wavenumbers * self._radius_m, 1.0) ** 2 + 1e-9
-        return weights / weights.sum()
+    def _weigh_bins(self, sizes: np.ndarray) -> None:
+        """``sizes`` are the array's radius in radians of each bin's wave.
+
+        Under 1 a bin tells little of direction. Under 2 it blends two sources into one between them, which only
+        a slight impurity betrays; a steady sound does that all the time, so there it counts for less.
+        """
+
+        def tiled(values: np.ndarray) -> np.ndarray:
+            return np.pad(values, (0, -len(values) % LANES)).astype(np.float32).reshape(-1, 1, LANES)
+
+        say, resolved = np.minimum(sizes, 1.0) ** 2 + 1e-9, np.clip(sizes / 2, 0.25, 1.0)
+        self._say, self._steady = tiled(say / say.sum() / votes.BATCH), tiled(_STEADY * resolved**2)
+        # The fewer the microphones, the closer a fit must be to mean anything.
+        self._fit_power = np.float32(min(8.0, 20 / np.sqrt(self._channels)))
+        self._purity_power = tiled(self._fit_power / resolved)
 
     def reset(self) -> None:
         """Forget the frames heard."""
@@ -85,9 +97,10 @@ class Voters:
         """The batch's votes: indices into the grid, and weights whose sum is at most 1."""
         votes.choose(self._probes, self._steering.vectors, self._gains, self._ballots)
         ballots = self._ballots.reshape(self._tiles, votes.BATCH, votes.BALLOT_SIZE, LANES).transpose(2, 0, 1, 3)
-        agreement = np.clip(ballots[votes.FIT] * ballots[votes.PURITY], 0.01, 1.0)
-        onset = np.log10(np.clip(ballots[votes.RISE], 1.0, 10.0))
-        weights = agreement**self._sharpness * (_STEADY + (1 - _STEADY) * onset) * self._say
+        fit, purity = np.log(np.clip(ballots[votes.FIT : votes.PURITY + 1], 1e-3, 1.0))
+        agreement = np.exp(np.maximum(self._fit_power * fit + self._purity_power * purity, -30))
+        onset = np.log(np.clip(ballots[votes.RISE], *_RISE) / _RISE[0]) / math.log(_RISE[1] / _RISE[0])
+        weights = agreement * (self._steady + (1 - _STEADY) * onset) * self._say
         return ballots[votes.CHOICE].astype(np.int64).ravel(), weights.ravel()
 
     def chance(self) -> list[tuple[np.ndarray, np.ndarray]]:

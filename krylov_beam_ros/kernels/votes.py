@@ -78,10 +78,13 @@ def listen(
         for i in range(m):
             probe[i] = probe[i] * gain
         ballot = reals(ballots, tile) + place * BALLOT_SIZE
-        ballot[PURITY] = where(sounds, energy / amounts, 0.0)
+        # Out of digital silence, even noise is pure and rising: wait until there is a past.
+        has_past = level[DEPTH + 1] > 0.0
+        ballot[PURITY] = where(sounds & has_past, energy / amounts, 0.0)
         ballot[RISE] = power / larger(level[DEPTH + 1], 1e-4 * power + 1e-30)
         past = 0.7 * level[DEPTH + 1] + 0.3 * level[DEPTH]  # It ends a frame early: neighbours overlap.
-        level[DEPTH], level[DEPTH + 1] = power, where(past > 1e-30, past, 0.0)
+        past = where(has_past, past, where(level[DEPTH] > 0.0, larger(level[DEPTH], power), 0.0))
+        level[DEPTH], level[DEPTH + 1] = power, where((past > 1e-30) & (power > 0.0), past, 0.0)
 
 
 @kernel
