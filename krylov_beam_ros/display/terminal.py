@@ -93,7 +93,8 @@ class Dashboard:
         heights = np.interp(centres, angles, shares, period=360.0 if profile.closed else None)
         np.maximum.at(heights, [column(angle) for angle in angles], shares)  # a peak narrower than a column
         colours = [_COLOURS[int(share * (len(_COLOURS) - 1))] for share in heights]
-        lines = _chart(heights, rows, bars, colours, f"{power.max():.0f} dB", "")
+        top_db = power.min() + np.ptp(power) / (shares.max() or 1.0)  # a shallow spectrum does not fill the chart
+        lines = _chart(heights, rows, bars, colours, f"{top_db:.0f} dB", "")
         ticks = np.linspace(start, start + span, 9 if columns >= 60 else 5)[:-1]
         lines.append(
             _marks("degrees", columns, [(column(t), f"|{t if profile.upright else t % 360:.0f}") for t in ticks])
