@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels import votes
+from ..kernels import maps, votes
 from .geometry import MicArray
 from .grid import Grid
 from .votes import Voters
@@ -48,9 +48,12 @@ class Evidence:
         # The slower the frames, the slower the sources must be, and the less room their motion needs.
         narrowest = _NARROWEST * min(1.0, USUAL_BATCH_S / batch_s) ** (1 / 3)
         self.width = max(min(max(voters.resolution, narrowest), _WIDEST), 0.9 * math.radians(grid.step_deg))
-        self._grid, self._directions = grid, grid.directions.astype(np.float32)
+        self._grid = grid
         self._links = _neighbours(grid.directions @ self.axes.T, self.width)
-        self.quick, self.slow, self._patient = np.zeros((3, len(grid)), np.float32)
+        self._maps = np.zeros((3, votes.WEIGHT + 1, len(grid)), np.float32)
+        self._rates = 1 - np.array([_QUICK, _SLOW, _PATIENT], np.float32)[:, None, None]
+        self.slow = self._maps[1, votes.WEIGHT]
+        """The map that a spectrum shows."""
         self._peaks = np.zeros((_MOST_PEAKS, 5), np.float32)
         overlap = self._smoothed(np.ones(len(grid)))
         self._chance = [
@@ -73,34 +76,31 @@ class Evidence:
 
     def _smoothed(self, values: np.ndarray) -> np.ndarray:
         out = np.empty(len(values), np.float32)
-        votes.smooth(*self._links, values.astype(np.float32), out)
+        maps.smooth(*self._links, values.astype(np.float32), out)
         return out
 
     def reset(self) -> None:
         """Forget the votes."""
-        self.quick[:] = self.slow[:] = self._patient[:] = 0
+        self._maps[:] = 0
 
-    def add(self, choices: np.ndarray, weights: np.ndarray) -> None:
+    def add(self, tally: np.ndarray) -> None:
         """Take one batch of votes."""
-        fresh = self._smoothed(np.bincount(choices, weights, len(self._open)) * self._open) + np.float32(1e-20)
-        self.quick += np.float32(1 - _QUICK) * (fresh - self.quick)
-        self.slow += np.float32(1 - _SLOW) * (fresh - self.slow)
-        self._patient += np.float32(1 - _PATIENT) * (fresh - self._patient)
+        fresh = tally[: votes.WEIGHT + 1] * self._open
+        fresh[votes.WEIGHT] = self._smoothed(fresh[votes.WEIGHT])
+        self._maps += self._rates * (fresh + np.float32(1e-20) - self._maps)  # Never so small as to be denormal.
 
     def sounding(self) -> list[Peak]:
         """Peaks good enough to move a known source, highest first."""
-        return self._find(self.quick, self._sound)
+        return self._find(self._maps[0], self._sound)
 
     def candidates(self) -> tuple[list[Peak], list[Peak]]:
         """Peaks good enough to start a source, highest first: the sudden ones, and the faint but lasting."""
-        return self._find(self.slow, self._birth), self._find(self._patient, self._late_birth)
+        return self._find(self._maps[1], self._birth), self._find(self._maps[2], self._late_birth)
 
-    def _find(self, values: np.ndarray, least: np.ndarray) -> list[Peak]:
-        count = votes.find_peaks(*self._links, values, least, self._directions, self._peaks)
-        peaks = [
-            Peak(np.array(row[:3]), row[3], row[3] / float(least[int(row[4])])) for row in self._peaks[:count].tolist()
-        ]
-        return sorted(peaks, key=lambda peak: -peak.height)
+    def _find(self, own: np.ndarray, least: np.ndarray) -> list[Peak]:
+        count = maps.find_peaks(*self._links, own[votes.WEIGHT], least, own, self._peaks)
+        rows = sorted(self._peaks[:count].tolist(), key=lambda row: -row[3])
+        return [Peak(np.array(row[:3]), row[3], row[3] / float(least[int(row[4])])) for row in rows]
 
 
 def in_sectors(azimuth_deg: np.ndarray, sectors_deg: tuple[float, ...]) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from .coverage import front
-from .geometry import MicArray, angles_deg, unit_vectors
+from .geometry import MicArray, angles_deg, separation_deg, unit_vectors
 from .limits import MAX_DIRECTIONS
 from .settings import Settings
 
@@ -26,6 +26,18 @@ class Grid:
 
     def __len__(self) -> int:
         return len(self.directions)
+
+    def sides(self) -> tuple[np.ndarray, np.ndarray]:
+        """The index of the point before each point on its ring, and after it. Both are its own at an open end."""
+        own, elevation = np.arange(len(self), dtype=np.int64), self.elevation_deg
+        before, after = np.maximum(own - 1, 0), np.minimum(own + 1, len(self) - 1)
+        firsts = np.flatnonzero(np.diff(elevation, prepend=np.nan))
+        for first, last in zip(firsts, [*(firsts[1:] - 1), len(self) - 1]):
+            if last > first:
+                before[first], after[last] = last, first
+        gaps = [separation_deg(self.directions, self.directions[side]) for side in (before, after)]
+        even = (np.abs(gaps[0] - gaps[1]) < 0.1 * self.step_deg) & (gaps[0] < 1.5 * self.step_deg)
+        return np.where(even, before, own), np.where(even, after, own)
 
 
 def make_grid(array: MicArray, settings: Settings) -> Grid:
@@ -81,7 +93,9 @@ def _rings(array: MicArray, step: float) -> tuple[np.ndarray, np.ndarray]:
     """Rings two steps apart, with fewer points towards the poles."""
     rings = max(1, round(90 / min(2 * step, 15.0)))
     elevations = np.linspace(-90, 90, 2 * rings + 1)
-    counts = np.maximum(1, np.rint(360 / step * np.cos(np.radians(elevations)))).astype(int)
+    sizes = np.cos(np.radians(elevations))
+    # Low rings share their azimuths. A board hears them almost alike, and would pick the best-aligned one.
+    counts = np.maximum(1, np.rint(360 / step * np.where(sizes > 0.9, 1.0, sizes))).astype(int)
     _check_size(int(counts.sum()) // (2 if array.dimensions == 2 else 1))
     azimuth, elevation = np.concatenate([np.arange(n) * 360 / n for n in counts]), np.repeat(elevations, counts)
     if array.dimensions == 2:

@@ -166,7 +166,7 @@ class Monitor:
 
 
 def _related(spectra: np.ndarray) -> bool:
-    """Whether channel 0 of (frames, bins, channels) keeps its phase to another channel, or swells and fades with one."""
+    """Whether channel 0 of (frames, bins, channels) keeps its phase to another, or swells and fades with one."""
     cross = spectra[:, :, :1] * spectra[:, :, 1:].conj()
     sizes = np.sqrt(np.abs(cross)) + 1e-30
     by_chance = np.sum(sizes**2, axis=0)

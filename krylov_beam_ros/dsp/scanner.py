@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
+from ..kernels.packing import unpack
 from ..kernels.votes import BATCH
 from .bank import Bank
 from .evidence import Evidence
@@ -14,14 +16,30 @@ from .results import HeardSource, Source, Spectrum
 from .tracker import Tracker
 from .votes import Voters
 
+_DISTINCT, _FEWEST_DISTINCT = 0.85, 5
+_CLEARLY, _FAIR_SHARE = 1.26, 0.14
+
 
 class _Sight:
     """All that depends on the grid's steering."""
 
     def __init__(self, plan: Plan, live: np.ndarray, batch_s: float) -> None:
-        self.steering = plan.propagation(live).towards(plan.grid.directions, plan.bins)
+        self._propagation = plan.propagation(live)
+        self.steering = self._propagation.towards(plan.grid.directions, plan.bins)
         self.voters = Voters(plan, live, self.steering)
         self.evidence = Evidence(plan.array, plan.grid, self.voters, batch_s)
+
+    def wins(self, bank: Bank, directions: np.ndarray) -> bool:
+        """Whether the first direction has clearly the most Capon power in a fair share of the bins that tell them apart."""
+        steering = self._propagation.towards(directions, bank.bins)
+        own, *others = (
+            unpack(steering.vectors, len(bank.bins)).reshape(len(bank.bins), len(directions), -1).swapaxes(0, 1)
+        )
+        distinct = np.abs(np.sum(own.conj() * others, axis=2)).max(axis=0) < _DISTINCT * steering.channels
+        if distinct.sum() < _FEWEST_DISTINCT:
+            return True
+        power = bank.mpdr.scan(steering).power[distinct]
+        return bool(np.mean(power[:, 0] > _CLEARLY * power[:, 1:].max(axis=1)) > _FAIR_SHARE)
 
 
 class Scanner:
@@ -70,8 +88,10 @@ class Scanner:
         if taken % self._stride == 0 and sight.voters.listen(spectrum):
             self._batches_due += 1
             if self._batches_due >= thinning:
-                sight.evidence.add(*sight.voters.count())
-                self._tracker.update(sight.evidence, plan.settings, time_s, self._batches_due * self._batch_s)
+                sight.evidence.add(sight.voters.count())
+                self._tracker.update(
+                    sight.evidence, plan.settings, time_s, self._batches_due * self._batch_s, partial(sight.wins, bank)
+                )
                 self._batches_due = 0
         rate = plan.settings.scan_rate_hz / plan.sample_rate
         if math.floor(taken * rate + 1e-9) == math.floor((taken - plan.hop_size) * rate + 1e-9):

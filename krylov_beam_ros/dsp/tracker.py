@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from .geometry import angles_deg
 from .results import HeardSource, Source
 from .settings import Settings
 from .track import Track
+
+Contest = Callable[[np.ndarray], bool]
+"""Whether the first of some (n, 3) directions has power that the others do not explain."""
 
 # Distances are in widths of the evidence's smoothing.
 _GATE, _WIDEST_GATE = 2.3, 4.5
@@ -25,9 +29,9 @@ _TAIL, _LOUDEST_KEPT = 0.06, 0.98
 """Nor does a source start this far under the loudest of the last few seconds: that is its reverberation."""
 _UPRIGHT_ECHO, _UPRIGHT_DEG = 0.8, 12.0
 """Floor and ceiling throw strong echoes, but from the source's own azimuth."""
-_BLEND, _DETOUR = 0.6, 1.1
+_DETOUR = 1.2
 _CROWDED_BATCHES = 20
-_PROBATION_BATCHES = 12
+_PROBATION_BATCHES = 8
 """A track that has sounded for less than this is soon forgotten."""
 _MOST_REMEMBERED = 256
 
@@ -46,7 +50,7 @@ class Tracker:
         """Forget all sources. Ids go on counting."""
         self._tracks, self._ended, self._loudest = [], [], 0.0
 
-    def update(self, evidence: Evidence, settings: Settings, time_s: float, elapsed_s: float) -> None:
+    def update(self, evidence: Evidence, settings: Settings, time_s: float, elapsed_s: float, wins: Contest) -> None:
         """Take the evidence after one more batch, ``elapsed_s`` after the last."""
         self._axes, self._batch_s = evidence.axes / evidence.width, evidence.batch_s
         self._width, sounding = evidence.width, evidence.sounding()
@@ -58,7 +62,8 @@ class Tracker:
         for candidates, echo in zip(evidence.candidates(), (_ECHO, _LASTING_ECHO)):
             for peak in candidates:
                 least = max(echo * candidates[0].height, _TAIL * self._loudest)
-                if peak.height > least and self._is_new(peak, candidates, sounding, settings):
+                new = peak.height > least and self._is_new(peak, candidates, sounding, settings)
+                if new and not self._is_blend(peak, wins):
                     self._start(peak, settings, time_s)
 
     def limit(self, settings: Settings) -> None:
@@ -123,7 +128,7 @@ class Tracker:
             track.crowded = track.crowded + 1 if crowded else 0
             hold_s = max(settings.source_hold_s, 5 * self._batch_s)
             if track.active_s < probation_s:
-                hold_s = min(hold_s, 2 * probation_s)
+                hold_s = min(hold_s, 4 * probation_s)
             if (
                 track.crowded > _CROWDED_BATCHES
                 or time_s - track.heard_s > hold_s
@@ -142,16 +147,15 @@ class Tracker:
                 _UPRIGHT_DEG, abs(rise)
             ):
                 return False
-        return not self._is_blend(peak, candidates) and not _masked(peak.direction, settings)
+        return not _masked(peak.direction, settings)
 
-    def _is_blend(self, peak: Peak, candidates: list[Peak]) -> bool:
-        """Whether it lies on the line between two much higher peaks, where bins that hear both cast their votes."""
-        higher = [other.direction for other in candidates if peak.height < _BLEND * other.height]
-        return any(
-            self._distance(first, peak.direction) + self._distance(peak.direction, second)
-            < _DETOUR * self._distance(first, second)
-            for first, second in itertools.combinations(higher, 2)
-        )
+    def _is_blend(self, peak: Peak, wins: Contest) -> bool:
+        """Whether it lies between two sounding sources, where bins that hear both vote, and has no power of its own."""
+        for first, second in itertools.combinations([t.direction for t in self._tracks if t.activity >= 0.5], 2):
+            detour = self._distance(first, peak.direction) + self._distance(peak.direction, second)
+            if detour < _DETOUR * self._distance(first, second) and not wins(np.array([peak.direction, first, second])):
+                return True
+        return False
 
     def _start(self, peak: Peak, settings: Settings, time_s: float) -> None:
         if len(self._tracks) >= settings.max_sources:

@@ -20,6 +20,7 @@ _STEADY = 0.08
 """What a vote counts when its bin is not rising. At an onset the direct sound is still ahead of its echoes."""
 _RISE = (2.0, 8.0)
 """Power over the recent past at which a bin starts to count as an onset, and counts in full."""
+_NEGLIGIBLE = 1e-5
 _FEWEST_BINS = 12
 
 
@@ -42,6 +43,8 @@ class Voters:
         self.resolution = 0.4 / float(self._wavenumbers[-1] * self._radius_m + 1e-9)
         """Roughly how widely one source's votes scatter, in radians."""
         self._work = packing.zeros(1, len(live))
+        self._places = (*plan.grid.sides(), plan.grid.directions.astype(np.float32))
+        self._tally = np.zeros((votes.TALLY_SIZE, len(plan.grid)), np.float32)
         self._whiteners = self._make_whiteners()
         self._gains = packing.zeros(self._tiles, steering.directions, 1)
         votes.fit_gains(self._whiteners, steering.vectors, len(live), self._work, self._gains)
@@ -93,15 +96,17 @@ class Voters:
         self._frame += 1
         return self._frame % votes.BATCH == 0
 
-    def count(self) -> tuple[np.ndarray, np.ndarray]:
-        """The batch's votes: indices into the grid, and weights whose sum is at most 1."""
+    def count(self) -> np.ndarray:
+        """The batch's votes as ``votes.tally`` sums them. Their weights add up to at most 1."""
         votes.choose(self._probes, self._steering.vectors, self._gains, self._ballots)
         ballots = self._ballots.reshape(self._tiles, votes.BATCH, votes.BALLOT_SIZE, LANES).transpose(2, 0, 1, 3)
         fit, purity = np.log(np.clip(ballots[votes.FIT : votes.PURITY + 1], 1e-3, 1.0))
         agreement = np.exp(np.maximum(self._fit_power * fit + self._purity_power * purity, -30))
         onset = np.log(np.clip(ballots[votes.RISE], *_RISE) / _RISE[0]) / math.log(_RISE[1] / _RISE[0])
         weights = agreement * (self._steady + (1 - _STEADY) * onset) * self._say
-        return ballots[votes.CHOICE].astype(np.int64).ravel(), weights.ravel()
+        arguments = (self._probes, self._steering.vectors, self._gains, self._ballots, np.ascontiguousarray(weights))
+        votes.tally(*arguments, _NEGLIGIBLE * self.good_vote, *self._places, self._tally)
+        return self._tally
 
     def chance(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """What white noise and a diffuse field get: for each, a batch's mean sums of weights and of their squares.
@@ -122,9 +127,8 @@ class Voters:
                 new = (roots @ parts if diffuse else parts).view(np.complex64)[..., 0]
                 spectrum[bins], last = new + 0.36 * last, new  # As alike as frames that overlap by half.
                 if self.listen(spectrum) and frame > 0:
-                    choices, weights = self.count()
-                    sums += np.bincount(choices, weights, len(sums))
-                    squares += np.bincount(choices, weights**2, len(sums))
+                    tally = self.count()
+                    sums, squares = sums + tally[votes.WEIGHT], squares + tally[votes.SQUARE]
             results.append((sums / batches, squares / batches))
         self.reset()
         return results

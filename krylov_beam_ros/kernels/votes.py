@@ -4,18 +4,18 @@ With P the inverse of the field's coherence, the fit of steering d to a vector u
 |d^H P u|^2 / ((d^H P d)(u^H P u)), from 0 to 1. An empty ``whiteners`` stands for P = I.
 """
 
-import numpy as np
-
-from .compiling import Floats, Floats2, GivenSpectra, Indices, Tiles, kernel
+from .compiling import Floats2, GivenSpectra, Indices, Tiles, kernel, routine
 from .linear import inner, multiply
 from .packing import gather
-from .simd import abs2, add_conj, add_product, complexes, larger, pair, re, reals, spread, sqrt, where
+from .simd import LANES, abs2, add_conj, add_product, complexes, larger, pair, re, reals, spread, sqrt, where
 
 BATCH = 4
 """Frames that vote together, so that the steering is read once for all of them."""
 DEPTH = 3
 # For each frame of a batch, the rows of ``ballots``.
 CHOICE, FIT, PURITY, RISE, BALLOT_SIZE = range(5)
+# The rows of a tally, after x, y and z.
+WEIGHT, SQUARE, TALLY_SIZE = 3, 4, 5
 
 
 @kernel
@@ -109,52 +109,53 @@ def choose(probes: Tiles, steerings: Tiles, gains: Tiles, ballots: Tiles) -> Non
                 own = own + BALLOT_SIZE
 
 
-@kernel
-def smooth(starts: Indices, neighbours: Indices, weights: Floats, given: Floats, out: Floats) -> None:
-    """Spread each direction's value over its neighbours, which lie at ``starts`` in the two lists."""
-    for i in range(len(out)):
-        out[i] = 0.0
-    for i in range(len(given)):
-        if given[i] > 0.0:
-            for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
-                out[np.uint64(neighbours[k])] += weights[k] * given[i]
+@routine
+def fit_at(probes: Tiles, steerings: Tiles, gains: Tiles, tile: int, lane: int, place: int, direction: int) -> float:
+    """One probe's fit to one direction, for a single lane."""
+    m, total = probes.shape[1] // BATCH, 0j
+    for i in range(m):
+        probe = complex(probes[tile, place * m + i, lane], probes[tile, place * m + i, LANES + lane])
+        entry = complex(steerings[tile, direction * m + i, lane], -steerings[tile, direction * m + i, LANES + lane])
+        total += probe * entry
+    return (total.real * total.real + total.imag * total.imag) * gains[tile, direction, lane]
 
 
 @kernel
-def find_peaks(
-    starts: Indices,
-    neighbours: Indices,
-    weights: Floats,
-    values: Floats,
-    least: Floats,
+def tally(
+    probes: Tiles,
+    steerings: Tiles,
+    gains: Tiles,
+    ballots: Tiles,
+    weights: Tiles,
+    negligible: float,
+    before: Indices,
+    after: Indices,
     directions: Floats2,
     out: Floats2,
-) -> int:
-    """Write the local maxima of ``values`` over ``least`` as rows (x, y, z, value, index); return their number.
+) -> None:
+    """Sum the votes at each grid point. The rows of ``out`` are weight * (x, y, z), the weight and its square.
 
-    A peak lies between grid points, at the centroid of what stands over half its height.
+    A vote's own direction lies between grid points: at the top of a parabola through its fits to its choice
+    and to the points ``before`` and ``after`` that on the ring.
     """
-    count = 0
-    for i in range(len(values)):
-        top = values[i] > least[i] and count < len(out)
-        for k in range(starts[i], starts[i + 1] if top else 0):
-            other = neighbours[k]
-            if weights[k] > 0.1 and (values[other] > values[i] or (values[other] == values[i] and other < i)):
-                top = False
-                break
-        if not top:
-            continue
-        x = y = z = 0.0
-        for k in range(starts[i], starts[i + 1]):
-            other = neighbours[k]
-            share = max(min(values[other], values[i]) - 0.5 * values[i], 0.0) * min(1.0, 4.0 * weights[k])
-            x, y, z = (
-                x + share * directions[other, 0],
-                y + share * directions[other, 1],
-                z + share * directions[other, 2],
-            )
-        size = max(np.sqrt(x * x + y * y + z * z), 1e-30)
-        out[count, 0], out[count, 1], out[count, 2] = x / size, y / size, z / size
-        out[count, 3], out[count, 4] = values[i], i
-        count += 1
-    return count
+    for row in range(len(out)):
+        for point in range(out.shape[1]):
+            out[row, point] = 0.0
+    for tile in range(len(probes)):
+        for place in range(BATCH):
+            for lane in range(LANES):
+                weight = weights[tile, place, lane]
+                if not weight > negligible:
+                    continue
+                choice = int(ballots[tile, place * BALLOT_SIZE + CHOICE, lane])
+                left, right, shift = before[choice], after[choice], 0.0
+                if left != right:
+                    best = ballots[tile, place * BALLOT_SIZE + FIT, lane]
+                    fall_left = max(best - fit_at(probes, steerings, gains, tile, lane, place, left), 0.0)
+                    fall_right = max(best - fit_at(probes, steerings, gains, tile, lane, place, right), 0.0)
+                    shift = 0.25 * (fall_left - fall_right) / (fall_left + fall_right + 1e-12)
+                for axis in range(3):
+                    along = directions[right, axis] - directions[left, axis]
+                    out[axis, choice] += weight * (directions[choice, axis] + shift * along)
+                out[WEIGHT, choice] += weight
+                out[SQUARE, choice] += weight * weight
