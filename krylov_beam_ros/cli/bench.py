@@ -80,7 +80,7 @@ def _report(name: str, figures: dict[str, Any]) -> str:
     lines = [
         "{name}: {microphones} microphones at {sample_rate:g} Hz; bins {bins}, beams {beams}, directions {directions}",
         "The engine takes {core_share:.1%} of one core, and runs at {realtime_factor:.1f} times real time.",
-        "A hop of {hop_ms:.1f} ms takes {hop_median_ms:.2f} ms at the median, {hop_p99_ms:.2f} ms at the 99th percentile.",
+        "A hop of {hop_ms:.1f} ms takes {hop_median_ms:.2f} ms (median), {hop_p99_ms:.2f} ms (99th percentile).",
     ]
     if figures["realtime_factor"] < 1.25:
         lines.append("That is too slow for live audio: lower scan_rate_hz, narrow band_hz or raise threads.")

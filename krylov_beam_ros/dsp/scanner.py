@@ -32,9 +32,8 @@ class _Sight:
     def wins(self, bank: Bank, directions: np.ndarray) -> bool:
         """Whether the first direction has clearly the most Capon power in a fair share of the bins that tell them apart."""
         steering = self._propagation.towards(directions, bank.bins)
-        own, *others = (
-            unpack(steering.vectors, len(bank.bins)).reshape(len(bank.bins), len(directions), -1).swapaxes(0, 1)
-        )
+        vectors = unpack(steering.vectors, len(bank.bins)).reshape(len(bank.bins), len(directions), -1)
+        own, *others = vectors.swapaxes(0, 1)
         distinct = np.abs(np.sum(own.conj() * others, axis=2)).max(axis=0) < _DISTINCT * steering.channels
         if distinct.sum() < _FEWEST_DISTINCT:
             return True

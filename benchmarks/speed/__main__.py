@@ -1,0 +1,71 @@
+"""Measure the speed table and draw the scaling plot. Run it on an idle machine.
+
+    ./run python -m benchmarks.speed --out DIR
+
+Acoular is timed where it is installed, ODAS where odaslive is on the PATH, and the node where ROS is.
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib.util
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+PARTS = ("hop", "eigenvalues", "scan", "channels", "threads", "odas", "node", "length")
+
+
+def _node() -> dict[str, float]:
+    if not importlib.util.find_spec("rclpy"):
+        print("no ROS here: the node is left out", file=sys.stderr)
+        return {}
+    return dict(json.loads(subprocess.check_output([sys.executable, "-m", "benchmarks.node"])))
+
+
+def main() -> None:
+    """Print the table, and write it with the raw figures and the plot."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--out", type=Path, help="a folder for speed.json, speed.md and scaling.png")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    args = parser.parse_args()
+    # Before NumPy loads. A forced core type would hold its BLAS back.
+    os.environ.update(
+        dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+    )
+    for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+        os.environ.pop(name, None)
+    from . import eigenvalues, hop, report, scan, whole
+
+    def by_size(measure: Callable[[int], Any], *sizes: int) -> Callable[[], Any]:
+        return lambda: {str(size): measure(size) for size in sizes}
+
+    measures: dict[str, Callable[[], Any]] = {
+        "hop": by_size(hop.against_numpy, 4, 8, 16, 32, 64, 128),
+        "eigenvalues": by_size(eigenvalues.measure, 16, 32, 64),
+        "scan": by_size(scan.measure, 4, 16, 64),
+        "channels": hop.short_window,
+        "threads": hop.threads,
+        "odas": by_size(whole.against_odas, 4, 16),
+        "node": _node,
+        "length": whole.by_length,
+    }
+    results = {}
+    for part in args.parts:
+        print(f"measuring: {part}", file=sys.stderr)
+        results[part] = measures[part]()
+    print(report.table(results))
+    if args.out:
+        args.out.mkdir(parents=True, exist_ok=True)
+        (args.out / "speed.json").write_text(json.dumps(results, indent=2) + "\n")
+        (args.out / "speed.md").write_text(report.table(results))
+        if "hop" in results and "channels" in results:
+            report.plot(results, args.out / "scaling.png")
+
+
+if __name__ == "__main__":
+    main()
