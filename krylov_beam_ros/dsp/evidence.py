@@ -115,7 +115,7 @@ def _neighbours(points: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarra
     """Gaussian weights between nearby points, as the starts of each point's run, the indices and the weights."""
     counts, indices, weights = [np.zeros(1, np.int64)], [], []
     for start in range(0, len(points), 128):
-        spread = sum((own[start : start + 128, None] - own) ** 2 for own in points.T) / width**2
+        spread = np.sum([(own[start : start + 128, None] - own) ** 2 for own in points.T], axis=0) / width**2
         near = spread < 8
         counts.append(near.sum(axis=1))
         indices.append(np.nonzero(near)[1])

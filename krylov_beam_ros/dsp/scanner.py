@@ -30,7 +30,7 @@ class _Sight:
         self.evidence = Evidence(plan.array, plan.grid, self.voters, batch_s)
 
     def wins(self, bank: Bank, directions: np.ndarray) -> bool:
-        """Whether the first direction has clearly the most Capon power in a fair share of the bins that tell them apart."""
+        """Whether the first direction clearly leads in Capon power in a fair share of the bins that can tell."""
         steering = self._propagation.towards(directions, bank.bins)
         vectors = unpack(steering.vectors, len(bank.bins)).reshape(len(bank.bins), len(directions), -1)
         own, *others = vectors.swapaxes(0, 1)

@@ -95,7 +95,7 @@ class Tracker:
                 groups.append([track])
             else:
                 home.append(track)
-        heard = []
+        heard: list[HeardSource] = []
         for group in sorted(groups, key=lambda group: -sum(track.mass for track in group)):
             active_s = sum(track.active_s for track in group)
             strength = sum(track.mass for track in group) / active_s
