@@ -14,7 +14,7 @@
     scan_rate_hz: 0.4
     scan_azimuth_step_deg: 0.25
     scan_elevations_deg: [0.0]
-    source_threshold: 0.5  # a louder vessel takes some of the few tones' votes from the ship
+    source_threshold: 0.5  # several vessels share the votes of few tones
 
 /**/simulator:
   ros__parameters:
