@@ -29,6 +29,8 @@ from .soak_faults import SIGNAL_FAULTS, STREAM_FAULTS, sending_order
 
 ARRAY, RATE, SIZE = "matrix_voice", 16000.0, 1024
 EPISODE_S = 30.0
+SCENE_S = 300.0
+"""Each episode is a random stretch of a scene this long."""
 LEAD_BLOCKS = 16
 FAULTS = (*SIGNAL_FAULTS, *STREAM_FAULTS)
 
@@ -72,7 +74,7 @@ class Driver:
     def __init__(self, rig: Rig, witness: Witness, seed: int) -> None:
         self._rig, self._witness = rig, witness
         self._rng = np.random.default_rng(seed)
-        self._scene = make_scene("birth_death", load_array(ARRAY), RATE, seed)
+        self._scene = make_scene("birth_death", load_array(ARRAY), RATE, seed).read(round(SCENE_S * RATE))
         self._audio, self._rival = (rig.node.create_publisher(AudioFrame, "audio", 1000) for _ in range(2))
         self._steer = rig.node.create_publisher(PointStamped, "steer", 10)
         rig.connect(self._audio, self._rival, self._steer)
@@ -85,7 +87,8 @@ class Driver:
         if fault in ("restart", "new rate", "wrong channel count"):
             self.restart(48000.0 if fault == "new rate" else RATE)
         count = round(seconds * self._rate / SIZE)
-        samples = self._scene.read(count * SIZE)
+        start = self._rng.integers(len(self._scene) - count * SIZE)
+        samples = self._scene[start : start + count * SIZE].copy()
         if fault in SIGNAL_FAULTS:
             SIGNAL_FAULTS[fault](samples, self._rng)
         elif fault == "new settings":
@@ -165,7 +168,7 @@ def soak(hours: float, seed: int) -> dict[str, Any]:
             print(f"{driver.audio_s / 60:6.1f} min  {memory_mb[-1]:6.1f} MB  {fault}", file=sys.stderr)
         driver.restart(RATE)
         driver.play("wrong channel count", 5.0)  # ends the last stream, so that the tail of its beams comes out
-        counts = {name: int(value) for name, value in rig.figures().items() if name.endswith("_samples")}
+        counts = {name: int(value) for name, value in rig.figures().items() if name.endswith(("_samples", "restarts"))}
         alive = node.process.poll() is None and node.interrupt() == 0
     settled = memory_mb[len(FAULTS) - 1 :]
     checks = {

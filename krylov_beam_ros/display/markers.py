@@ -92,7 +92,7 @@ def truth(array: MicArray, true_sources: Iterable[Any]) -> list[Marker]:
     drawn = []
     for source in true_sources:
         label, colour = ("target", _GREEN) if source.is_target else ("interferer", _RED)
-        drawn += _labelled("truth", source, 1.6 * reach_m(array), label, colour, 0.5, width=0.006)
+        drawn += _labelled("truth", source, 1.8 * reach_m(array), label, colour, 0.5, width=0.006)
     return drawn
 
 

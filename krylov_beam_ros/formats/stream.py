@@ -22,7 +22,7 @@ class Sequencer:
 
     A block that does not fit the stream starts a rival. If the stream goes on, the rival was a repeat or a second
     publisher, and is left out. If only the rival goes on, the stream has restarted, and the rival takes over from
-    its first block. No clock is read: a live caller calls ``flush`` when the input has been quiet for a while.
+    its first block. No clock is read: a live caller calls ``flush`` when the input has paused.
     """
 
     def __init__(self) -> None:
@@ -61,12 +61,17 @@ class Sequencer:
             self._tell("reordered", "audio blocks came out of order and were put back; check what relays them")
         return self._counted(pieces)
 
-    def flush(self) -> list[Piece]:
-        """Stop waiting for missing blocks, and return what is held back. The stream may go on afterwards."""
+    def flush(self, ended: bool = True) -> list[Piece]:
+        """Stop waiting for missing blocks, and return what is held back.
+
+        Unless the input has ``ended``, it has only paused, and a stray block or two do not unseat the stream.
+        """
         if self._run is None:
             return []
-        if self._rival_blocks and not self._is_echo(self._rival_blocks[0]):
-            return self._take_over(self._run)
+        if self._rival_blocks and not self._is_echo(first := self._rival_blocks[0]):
+            reformatted = first.sender == self._run.last.sender and identity(first) != self._run.identity
+            if ended or reformatted or self._absent_s >= _TAKEOVER_S:
+                return self._take_over(self._run)
         return self._counted(self._run.flush())
 
     def take_notices(self) -> list[Notice]:

@@ -78,7 +78,7 @@ class Beamformer(ProductNode):
         self._steering.tick()
         self._input.drain()  # so that a long call of this node's own is not taken for a pause in the audio
         if self._input.quiet_s > _MIN_PATIENCE_S + 2 * self._block_s:
-            self._enqueue(self._sequencer.flush())
+            self._enqueue(self._sequencer.flush(ended=False))
         if self._backlog:
             self._more_work.trigger()
         self._backlog.adjust_thinning(time.monotonic())

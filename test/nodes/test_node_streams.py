@@ -123,7 +123,7 @@ def test_no_audio_gives_its_cause_and_a_best_effort_publisher_is_heard(feeder):
 
 def test_overload_thins_then_drops_then_recovers(rig):
     feeder = Feeder(rig, array="minidsp_uma16", loading="evd", scan_rate_hz=62.5, max_latency_s=0.1)
-    block, count = noise(1, channels=16), 900
+    block, count = noise(1, channels=16), 600  # under ten seconds, so that every gap is bridged
     audio = np.tile(block, (count + 1, 1))
     feeder.send(audio, range(count))
     assert rig.set("sound_speed", 340).successful

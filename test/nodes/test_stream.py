@@ -109,6 +109,16 @@ def test_of_two_publishers_the_first_is_followed(ahead, other):
     assert "a topic of its own" in notices["second_stream"]
 
 
+@pytest.mark.parametrize("sender", [b"", b"b"])
+def test_a_stray_block_before_a_pause_does_not_unseat_the_stream(sender):
+    sequencer = Sequencer()
+    pieces = [
+        piece for each in (block(0), block(1), block(7, origin=1, sender=sender)) for piece in sequencer.put(each)
+    ]
+    pieces += sequencer.flush(ended=False) + sequencer.put(block(2))
+    assert numbers(pieces) == [0, 1, 2] and not sequencer.restarts
+
+
 def test_a_new_publisher_of_the_same_stream_is_no_restart():
     pieces, sequencer, _ = run(block(n, sender=b"a" if n < 10 else b"b") for n in range(40))
     assert numbers(pieces) == [*range(40)] and not sequencer.restarts
