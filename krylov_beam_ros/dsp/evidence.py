@@ -10,6 +10,7 @@ import numpy as np
 from ..kernels import maps, votes
 from .geometry import MicArray
 from .grid import Grid
+from .nearness import Nearness, in_sectors
 from .votes import Voters
 
 _WIDEST, _NARROWEST = 0.08, 0.05
@@ -37,19 +38,16 @@ class Peak:
 
 
 class Evidence:
-    """Maps over the grid: a quick one to follow sources by, and two slower ones to find them by.
-
-    Directions are compared by what the array can measure of them: their projection on its line or its plane.
-    """
+    """Maps over the grid: a quick one to follow sources by, and two slower ones to find them by."""
 
     def __init__(self, array: MicArray, grid: Grid, voters: Voters, batch_s: float) -> None:
-        self.axes = array.axes[: array.dimensions] if array.dimensions < 3 else np.diag([1.0, 1.0, _UPRIGHT])
-        self.batch_s, self._vote = batch_s, voters.good_vote
+        axes = array.axes[: array.dimensions] if array.dimensions < 3 else np.diag([1.0, 1.0, _UPRIGHT])
+        self.batch_s, self.good_vote = batch_s, voters.good_vote
         # The slower the frames, the slower the sources must be, and the less room their motion needs.
         narrowest = _NARROWEST * min(1.0, USUAL_BATCH_S / batch_s) ** (1 / 3)
-        self.width = max(min(max(voters.resolution, narrowest), _WIDEST), 0.9 * math.radians(grid.step_deg))
-        self._grid = grid
-        self._links = _neighbours(grid.directions @ self.axes.T, self.width)
+        width = max(min(max(voters.resolution, narrowest), _WIDEST), 0.9 * math.radians(grid.step_deg))
+        self.nearness, self._grid = Nearness(axes, width), grid
+        self._links = _neighbours(grid.directions @ axes.T, width)
         self._maps = np.zeros((3, votes.WEIGHT + 1, len(grid)), np.float32)
         self._rates = 1 - np.array([_QUICK, _SLOW, _PATIENT], np.float32)[:, None, None]
         self.slow = self._maps[1, votes.WEIGHT]
@@ -72,7 +70,7 @@ class Evidence:
         by_noise = [
             _UNEVEN * mean + sigmas * np.sqrt(variance * (1 - kept) / (1 + kept)) for mean, variance in self._chance
         ]
-        return (whole_votes * self._vote * (1 - kept) + np.max(by_noise, axis=0)).astype(np.float32)
+        return (whole_votes * self.good_vote * (1 - kept) + np.max(by_noise, axis=0)).astype(np.float32)
 
     def _smoothed(self, values: np.ndarray) -> np.ndarray:
         out = np.empty(len(values), np.float32)
@@ -101,14 +99,6 @@ class Evidence:
         count = maps.find_peaks(*self._links, own[votes.WEIGHT], least, own, self._peaks)
         rows = sorted(self._peaks[:count].tolist(), key=lambda row: -row[3])
         return [Peak(np.array(row[:3]), row[3], row[3] / float(least[int(row[4])])) for row in rows]
-
-
-def in_sectors(azimuth_deg: np.ndarray, sectors_deg: tuple[float, ...]) -> np.ndarray:
-    """Whether each azimuth lies in one of the [from, to, ...] sectors, each counted counter-clockwise."""
-    inside = np.zeros(np.shape(azimuth_deg), bool)
-    for start, end in zip(sectors_deg[::2], sectors_deg[1::2]):
-        inside |= (azimuth_deg - start) % 360 <= (360 if end - start >= 360 else (end - start) % 360)
-    return inside
 
 
 def _neighbours(points: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ import numpy as np
 from .evidence import Peak
 
 # Lengths are in widths of the evidence's smoothing (about 4.5 degrees), times in batches (about 64 ms).
+GATE, _WIDEST_GATE = 2.3, 4.5
 _ACCELERATION = 0.025
 _FIRST_SPEED = 0.2
 _PEAK_ERROR = 0.7
@@ -36,9 +37,9 @@ class Track:
         """Its evidence summed over time, and its direction weighted by that."""
 
     @property
-    def uncertainty(self) -> float:
-        """The standard deviation of its direction, in widths."""
-        return math.sqrt(self._spread)
+    def gate(self) -> float:
+        """How far a peak may lie from it and still be its own."""
+        return min(GATE + math.sqrt(self._spread), _WIDEST_GATE)
 
     def predict(self) -> None:
         """Move on by one batch."""

@@ -86,6 +86,15 @@ def test_a_walker_keeps_its_id(deg_s, pause_s):
     assert max(turn_deg(s.sources[0].azimuth_deg, 330 + deg_s * s.time_s) for s in spectra[8:]) < 12
 
 
+def test_a_blurred_talker_is_found_beside_a_much_clearer_one():
+    far = syllables(2, 3)
+    blurred = heard(RING, (far, 200)) + 20 * np.abs(far)[:, None] * hiss(5, 3, channels=8)
+    near, other = run(RING, heard(RING, (syllables(1, 3), 60)) + blurred)[2].spectra[-1].sources
+    assert (
+        turn_deg([near.azimuth_deg, other.azimuth_deg], [60, 200]).max() < 5 and other.strength < 0.15 * near.strength
+    )
+
+
 def test_a_masked_sector_hides_the_fan():
     samples = heard(RING, (hiss(1, 2), 2), (syllables(2, 2), 140))
     assert len(run(RING, samples)[0].heard_sources()) == 2

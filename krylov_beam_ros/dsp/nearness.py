@@ -1,0 +1,56 @@
+"""How near two directions are, as an array hears them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+_SAME, _SAME_UPRIGHT = 2.0, 5.5
+_UPRIGHT_DEG = 15.0
+
+
+def angles_of(direction: np.ndarray) -> tuple[float, float]:
+    """Azimuth in [0, 360) and elevation of one vector, without NumPy's cost for a call."""
+    x, y, z = direction.tolist()
+    return round(math.degrees(math.atan2(y, x)), 6) % 360.0, round(
+        math.degrees(math.atan2(z, math.hypot(x, y))), 6
+    ) + 0.0
+
+
+def above_each_other(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether two directions differ mainly in elevation, as a source and its echo from floor or ceiling do."""
+    (azimuth, elevation), (other_azimuth, other_elevation) = angles_of(first), angles_of(second)
+    return abs((azimuth - other_azimuth + 180) % 360 - 180) < min(_UPRIGHT_DEG, abs(elevation - other_elevation))
+
+
+def in_sectors(azimuth_deg: np.ndarray | float, sectors_deg: tuple[float, ...]) -> np.ndarray:
+    """Whether each azimuth lies in one of the [from, to, ...] sectors, each counted counter-clockwise."""
+    inside = np.zeros(np.shape(azimuth_deg), bool)
+    for start, end in zip(sectors_deg[::2], sectors_deg[1::2]):
+        inside |= (azimuth_deg - start) % 360 <= (360 if end - start >= 360 else (end - start) % 360)
+    return inside
+
+
+def masked(direction: np.ndarray, sectors_deg: tuple[float, ...]) -> bool:
+    """Whether one direction lies in one of the sectors."""
+    return bool(sectors_deg and in_sectors(angles_of(direction)[0], sectors_deg))
+
+
+@dataclass(frozen=True, eq=False)
+class Nearness:
+    """Compares directions by what the array can measure of them: their projection on its line or its plane."""
+
+    axes: np.ndarray
+    width: float
+    """The unit of distance: the width of the evidence's smoothing, in radians."""
+
+    def distance(self, first: np.ndarray, second: np.ndarray) -> float:
+        """In widths."""
+        return math.hypot(*self.axes.dot(first - second).tolist()) / self.width
+
+    def same(self, first: np.ndarray, second: np.ndarray) -> bool:
+        """Whether two directions are one source's. A room smears elevation more than azimuth."""
+        distance = self.distance(first, second)
+        return distance < _SAME or (distance < _SAME_UPRIGHT and above_each_other(first, second))
