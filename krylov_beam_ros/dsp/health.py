@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,6 +29,15 @@ _REPEAT_S = 5.0
 HOPS_NEEDED = _COHERENCE_FRAMES + 1
 
 
+@dataclass
+class _Fault:
+    noisy: bool
+    level_db: float
+    """When it was last seen: the noise's level, or for a dead channel that of the others."""
+    trust: float = 0.0
+    convincing: bool = False
+
+
 class Monitor:
     """Looks at each frame's worth of samples once."""
 
@@ -36,15 +46,14 @@ class Monitor:
         self.period = max(1, fft_size // hop_size) * hop_size
         self._period_s = self.period / sample_rate
         self._statistics = np.zeros((frames.STATISTICS, array.size), np.float32)
-        self._suspicion, self._trust = np.zeros(array.size, int), np.zeros(array.size)
-        self._fault_level_db = np.zeros(array.size)
+        self._suspicion = np.zeros(array.size, int)
         self._reference_db = -300.0
         self._loudest_db: float | None = None
         """The recent peak of the reference."""
         self._calm = True
         self._runs: dict[str, tuple[float, float, bool]] = {}
-        self.faults: dict[int, str] = {}
-        """Microphone index -> "dead" or "noisy"."""
+        self.faults: dict[int, _Fault] = {}
+        """By microphone index."""
         self.notices: list[Notice] = []
 
     def unusable(self, time_s: float) -> None:
@@ -99,7 +108,7 @@ class Monitor:
         loud = (excess_db > _LOUD_DB) & (levels_db > _AUDIBLE_DB + _LOUD_DB)
         self._suspicion = np.where(dead | loud, self._suspicion + 1, 0)
         self._calm = not self._suspicion.any()
-        before = dict(self.faults)
+        before = list(self.faults)
         for i in before:
             self._consider_return(i, float(excess_db[i]), bool(trusted), analysis, time_s)
         for i in np.nonzero(self._suspicion >= np.where(loud, _CHECKS_IF_LOUD, _CHECKS_IF_DEAD))[0].tolist():
@@ -108,31 +117,28 @@ class Monitor:
             if loud[i] and self._hears_the_others(i, analysis):  # Merely nearest to the talker: ask again later.
                 self._suspicion[i] = 0
                 continue
-            self.faults[i], self._trust[i], self._fault_level_db[i] = (
-                "noisy" if loud[i] else "dead",
-                0,
-                self._reference_db,
-            )
+            self.faults[i] = _Fault(bool(loud[i]), float(levels_db[i]) if loud[i] else self._reference_db)
             state = (
                 "gives loud noise that the others do not hear" if loud[i] else "is dead or far quieter than the others"
             )
             self._tell_of(i, "fault", f"{state} at {time_s:.2f} s and is left out; check its microphone and wiring.")
-        return before != self.faults
+        return before != list(self.faults)
 
     def _consider_return(self, i: int, excess_db: float, comparable: bool, analysis: Analysis, time_s: float) -> None:
-        sounds = self._statistics[frames.VARIANCE, i] > 0
-        plausible = sounds and (not comparable or _ALIVE_DB < excess_db < _CALM_DB)
-        if not plausible and excess_db > 0 and self.faults[i] == "dead":
-            plausible = True  # Back among the living; if it is noise, it will be found as that.
-        if not plausible and sounds and self.faults[i] == "noisy" and excess_db > 0:
+        """A channel must look sound for a while; for longer where a fault could look the same."""
+        fault, level_db = self.faults[i], excess_db + (self._reference_db if comparable else -300.0)
+        plausible = self._statistics[frames.VARIANCE, i] > 0 and (not comparable or excess_db > _ALIVE_DB)
+        if plausible and comparable and fault.noisy and excess_db > _CALM_DB:
             plausible = self._suspicion[i] < _CHECKS_IF_DEAD and self._hears_the_others(i, analysis)
         if not plausible:
-            self._trust[i], self._fault_level_db[i] = 0, self._reference_db
+            fault.trust, fault.convincing, fault.level_db = 0.0, False, level_db if fault.noisy else self._reference_db
             return
-        # In a pause, a microphone that gives only its own hiss looks like the others.
-        paused = self.faults[i] == "dead" and self._reference_db < self._fault_level_db[i] - 3
-        self._trust[i] += self._period_s / (_SLOW_RECOVERY_S if paused and excess_db > -3 else _RECOVERY_S)
-        if self._trust[i] >= 1:
+        if fault.noisy:  # Loud speech on the others does not mean that its noise has stopped.
+            fault.convincing |= level_db < fault.level_db - _CALM_DB
+        else:  # In a pause, a microphone that gives only its own hiss looks like the others.
+            fault.convincing = self._reference_db > fault.level_db - 3 or excess_db < -3
+        fault.trust += self._period_s / (_RECOVERY_S if fault.convincing else _SLOW_RECOVERY_S)
+        if fault.trust >= 1:
             del self.faults[i]
             self._suspicion[i] = 0
             self._tell_of(i, "recovered", f"has recovered at {time_s:.2f} s and is in use again.")

@@ -51,6 +51,8 @@ class Voters:
         self._weigh_bins(self._wavenumbers * self._radius_m * np.sqrt(2 / plan.array.dimensions))
         self.good_vote = float(self._say.max()) * min(1.0, 4 / len(live)) ** 0.5
         """The weight of one bin that hears a source clearly. With more microphones a close fit is rarer."""
+        if len(live) < min(3, plan.array.size):  # What is left of the array cannot tell the grid's points apart.
+            self._say[:] = 0
         self.reset()
 
     def _coherence(self, wavenumbers: np.ndarray) -> np.ndarray:

@@ -66,6 +66,19 @@ def test_a_failing_microphone_is_named_left_out_and_taken_back(fault, array, mak
     assert engine.wng_floor_db == pytest.approx(10 * np.log10(array.size) - 10)
 
 
+def test_loud_speech_does_not_bring_a_noisy_microphone_back():
+    phrases = hiss(1, 6, level=0.1) * (np.arange(6 * RATE) % (2 * RATE) > 0.6 * RATE)
+    samples = heard(SQUARE, (phrases, 0))
+    samples[:, 1] += hiss(2, 6, level=0.1)
+    assert [notice.kind for notice in run(SQUARE, samples, scan_rate_hz=0)[2].notices] == ["channel_1_fault"]
+
+
+def test_one_live_microphone_invents_no_source():
+    samples = heard(SQUARE, (syllables(1, 3) * (np.arange(3 * RATE) > RATE), 200))
+    samples[:, 1:] = 0
+    assert not run(SQUARE, samples)[0].heard_sources()
+
+
 def test_sources_are_still_found_with_microphones_out():
     samples = heard(RING, (syllables(1, 2), 250))
     samples[:, [0, 5]] = 0
