@@ -8,5 +8,5 @@ float32[] azimuth_deg
 float32[] elevation_deg
 # Loaded Capon power summed over the scanned bins, in dB of full scale squared.
 float32[] power_db
-# The bins' votes for each direction since the last scan, 0 to 1.
+# The bins' votes for each direction over the last 0.3 s or so, 0 to 1.
 float32[] evidence
