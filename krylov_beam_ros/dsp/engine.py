@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -65,9 +66,9 @@ class Engine:
     def reset(self, first_sample: int = 0) -> None:
         """Forget the stream. The next sample has the index ``first_sample``."""
         self._origin, self._given, self._ended = int(first_sample), 0, False
-        self._analysis = Analysis(self.array.channel_map, self.fft_size, self.hop_size, self._plan.hops_kept)
+        self._analysis = Analysis(self.array.channel_map, self.fft_size, self.hop_size, self.settings.window)
         self._synthesis = Synthesis(self.beam_count, self.fft_size, self.hop_size)
-        self._monitor = Monitor(self.array, self.sample_rate, self.fft_size, self.hop_size)
+        self._monitor = Monitor(self._plan)
         self._postfilter = Postfilter(self.hop_size / self.sample_rate)
         self._scanner.reset()
         self._use(self._plan, np.arange(self.array.size), new_bank=True)
@@ -78,15 +79,17 @@ class Engine:
             if getattr(settings, name) not in (getattr(self.settings, name), getattr(self, name)):
                 raise InputError(f"{name} cannot change while audio is running; restart with the new value")
         plan = make_plan(self.array, self.sample_rate, settings, (self.fft_size, self.hop_size))
-        self._analysis.keep(plan.hops_kept)
+        self._analysis.keep(settings.window)
         self._synthesis.resize(plan.beam_count)
         self._use(plan, self._live, plan.differs(self._plan, BANK_SETTINGS))
 
     def push(self, samples: ArrayLike) -> Output:
         """Take (n, channels) samples, full scale 1.0, and return what they complete."""
         block = np.asarray(samples)
-        if block.ndim != 2 or block.dtype.kind not in "fiu":
-            raise InputError(f"samples have shape {block.shape} and type {block.dtype}; give real (n, channels)")
+        if block.ndim != 2 or block.dtype.kind != "f":
+            raise InputError(
+                f"samples have shape {block.shape} and type {block.dtype}; give (n, channels) floats with full scale 1.0"
+            )
         self.array.check_stream(block.shape[1])
         self._check_open()
         if block.dtype != np.float32 or not block.flags.c_contiguous or not block.flags.aligned:
@@ -130,11 +133,12 @@ class Engine:
         """Switch to a plan and a set of microphones. New SCMs are filled from the audio that is still held."""
         moved = not np.array_equal(live, self._live)
         self._scanner.use(plan, live, new_steering=moved or plan.differs(self._plan, SCAN_SETTINGS))
+        self._monitor.use(plan)
         self._plan, self._live, self._propagation = plan, live, plan.propagation(live)
         if new_bank:
             self._bank = Bank(len(live), self.fft_size, plan.bins, plan.settings)
             for end in self._analysis.recent_ends(plan.settings.window):
-                self._bank.mpdr.step(self._spectrum(end), plan.bins)
+                self._bank.mpdr.step(self._in_use(self._analysis.spectrum(end)), plan.bins)
         self._aim(self._scanner.sources)
 
     def _aim(self, sources: tuple[Source, ...]) -> None:
@@ -149,12 +153,14 @@ class Engine:
             self._channels = list(range(self.beam_count))
         self._beam_directions, self._beam_ids = tuple(directions), tuple(ids)
         aimed = unit_vectors(*np.array(directions)[self._channels].T)
-        self._bank.aim(self._propagation, aimed)
+        levels = self._monitor.levels
+        self._bank.aim(
+            self._propagation if levels is None else replace(self._propagation, levels=levels[self._live]), aimed
+        )
         if self.settings.postfilter:
             self._postfilter.aim(aimed)
 
-    def _spectrum(self, end: int) -> np.ndarray:
-        spectrum = self._analysis.spectrum(end)
+    def _in_use(self, spectrum: np.ndarray) -> np.ndarray:
         return spectrum if len(self._live) == self.array.size else spectrum.take(self._live, axis=1)
 
     def _run(self, block: np.ndarray, heard: bool) -> Output:
@@ -176,11 +182,12 @@ class Engine:
                 break
             bank = self._bank
             floor_db = min(floor_db, bank.mpdr.wng_floor_db)
-            spectrum = self._spectrum(analysis.taken)
+            whole = analysis.spectrum(analysis.taken)
+            spectrum = self._in_use(whole)
             self._synthesis.add(self._form(spectrum, worst), beams[done : done + hop])
             done += hop
             if heard:
-                self._observe(spectrum, spectra)
+                self._observe(whole, spectrum, spectra)
             guard_actions, bank.guard_actions = guard_actions + bank.guard_actions, 0
         first_sample, beams = self._origin + self._given, beams[early:]
         self._given += len(beams)
@@ -201,18 +208,24 @@ class Engine:
         spectra[self._channels], worst[self._channels] = formed, own
         return spectra
 
-    def _observe(self, spectrum: np.ndarray, spectra: list[Spectrum]) -> None:
+    def _observe(self, whole: np.ndarray, spectrum: np.ndarray, spectra: list[Spectrum]) -> None:
         """After a hop's beams: scan if it is time, and look at the microphones."""
         taken = self._analysis.taken
         time_s = (self._origin + max(0, taken - self.fft_size // 2)) / self.sample_rate
+        monitor = self._monitor
+        if monitor.levels is not None:
+            spectrum = spectrum * (1 / monitor.levels[self._live])
         scanned = self._scanner.hear(spectrum, self._bank, taken, time_s, self.scan_thinning)
         if scanned is not None:
             spectra.append(scanned)
             if self.settings.follow_sources:
                 self._aim(scanned.sources)
-        monitor = self._monitor
-        if taken % monitor.period == 0 and monitor.check(self._analysis, time_s, self.settings.exclude_faulty_channels):
-            self._use(self._plan, np.setdiff1d(np.arange(self.array.size), list(monitor.faults)), new_bank=True)
+        if taken % monitor.period == 0:
+            levels = monitor.levels
+            if monitor.check(self._analysis, whole, time_s):
+                self._use(self._plan, np.setdiff1d(np.arange(self.array.size), list(monitor.faults)), new_bank=True)
+            elif monitor.levels is not levels:
+                self._aim(self._scanner.sources)
 
     def _status(self, hops: int, floor_db: float, worst: np.ndarray, guard_actions: int) -> Status:
         return Status(

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import health, limits
+from . import limits
+from .coverage import useful_band_hz
 from .geometry import MicArray
 from .grid import Grid, make_grid
 from .mpdr import mpdr_bytes
@@ -36,6 +37,7 @@ SCAN_SETTINGS = (
     "sound_speed",
 )
 """A change to one of these needs new steering for the scan."""
+_FEWEST_BINS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +58,11 @@ class Plan:
         return self.settings.max_sources if self.settings.follow_sources else len(self.settings.beam_azimuths_deg)
 
     @property
-    def hops_kept(self) -> int:
-        """Hops of audio to hold, so that the window can be filled again after a change."""
-        return max(self.settings.window, health.HOPS_NEEDED)
+    def clear_bins(self) -> np.ndarray:
+        """The scanned bins under the aliasing limit; all of them for tones, or if that would leave too few."""
+        limit_hz = useful_band_hz(self.array, self.settings.sound_speed)[1]
+        clear = self.bins[self.bins * self.sample_rate / self.fft_size <= limit_hz]
+        return self.bins if len(clear) < _FEWEST_BINS or self.settings.frequencies_hz else clear
 
     def propagation(self, live: np.ndarray) -> Propagation:
         """The steering model for the microphones ``live``."""
@@ -75,7 +79,7 @@ def make_plan(array: MicArray, sample_rate: float, settings: Settings, sizes: tu
     fft_size, hop_size = sizes or frame_sizes(settings, sample_rate, array.aperture_m)
     bins = select_bins(settings, sample_rate, fft_size)
     plan = Plan(array, sample_rate, settings, fft_size, hop_size, bins, make_grid(array, settings))
-    audio = 4 * array.size * (4 * fft_size + plan.hops_kept * hop_size)
+    audio = 4 * array.size * (4 * fft_size + settings.window * hop_size)
     beams = 2 * steering_bytes(fft_size // 2 + 1, plan.beam_count, array.size)
     scan = steering_bytes(len(bins), len(plan.grid), array.size + 2) if settings.scan_rate_hz else 0
     limits.check_memory(

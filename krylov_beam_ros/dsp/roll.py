@@ -13,7 +13,7 @@ from .track import Track
 _MOST_REMEMBERED = 256
 _LASTING_BATCHES = 16
 _LEAST_LASTING, _LEAST_BRIEF = 0.06, 0.3
-"""The share of the first source's strength that another needs to be listed."""
+"""The share of the longest-heard source's strength that another needs to be listed; a fainter one is its echo."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +58,10 @@ class Roll:
         heard = [
             HeardSource(own.id, *angles_of(own.direction), own.mass / own.active_s, own.active_s) for own in entries
         ]
+        usual = max(heard, key=lambda source: source.active_s).strength if heard else 0.0
         lasting_s = _LASTING_BATCHES * batch_s
         return tuple(
             source
             for source in heard
-            if source.strength > (_LEAST_LASTING if source.active_s > lasting_s else _LEAST_BRIEF) * heard[0].strength
+            if source.strength > (_LEAST_LASTING if source.active_s > lasting_s else _LEAST_BRIEF) * usual
         )

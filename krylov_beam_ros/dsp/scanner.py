@@ -84,7 +84,7 @@ class Scanner:
         sight, plan = self._sight, self._plan
         if sight is None:
             return None
-        if taken % self._stride == 0 and sight.voters.listen(spectrum):
+        if taken >= plan.fft_size and taken % self._stride == 0 and sight.voters.listen(spectrum):
             self._batches_due += 1
             if self._batches_due >= thinning:
                 sight.evidence.add(sight.voters.count())

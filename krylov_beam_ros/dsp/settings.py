@@ -134,6 +134,7 @@ class Settings:
     follow_sources: bool = _setting(False, "Give each tracked source a beam, in place of the steered beams.")
     postfilter: bool = _setting(False, "Mask each beam by its level against the others. No longer linear.")
     exclude_faulty_channels: bool = _setting(True, "Leave out a dead or noisy microphone until it recovers.")
+    match_levels: bool = _setting(True, "Let the beams allow for a shaded or less sensitive microphone.")
     sound_speed: float = _setting(343.0, "Metres per second.", 50, 10000)
     threads: int = _setting(1, "Threads that share the frequency bins.", 1, 64)
 

@@ -57,6 +57,8 @@ class Propagation:
     radians_per_metre: float
     """The wavenumber of bin 1."""
     distance_m: float
+    levels: np.ndarray | None = None
+    """(M,) how loud each microphone hears, in any unit. None is all alike."""
 
     def towards(self, directions: np.ndarray, bins: np.ndarray) -> Steering:
         """Steering for (G, 3) unit directions at the FFT bins ``bins``."""
@@ -64,5 +66,8 @@ class Propagation:
         vectors, norms = packing.zeros(tiles, len(directions) * channels), packing.zeros(tiles, len(directions), 1)
         norms.fill(channels)
         nearer, gains = paths(self.centred, directions, self.distance_m)
+        if self.levels is not None:
+            gains = gains * self.levels
+            gains /= np.sqrt(np.mean(gains**2, axis=1, keepdims=True))
         packing.make_steering(bins, self.radians_per_metre * nearer, gains, vectors)
         return Steering(vectors, norms, len(bins), channels)

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..kernels import packing, votes
 from ..kernels.simd import LANES
-from .coverage import useful_band_hz
 from .plan import Plan
 from .steering import Steering
+from .stft import analysis_window
 
 _SENSOR_NOISE = 0.2
 """Added to the diffuse field's coherence, so that whitening forgives small errors of gain and position."""
@@ -21,21 +21,13 @@ _STEADY = 0.08
 _RISE = (2.0, 8.0)
 """Power over the recent past at which a bin starts to count as an onset, and counts in full."""
 _NEGLIGIBLE = 1e-5
-_FEWEST_BINS = 12
-
-
-def voting_bins(plan: Plan) -> np.ndarray:
-    """The scanned bins under the aliasing limit, since one above it votes for ghosts; all, if that leaves too few."""
-    limit_hz = useful_band_hz(plan.array, plan.settings.sound_speed)[1]
-    clear = plan.bins[plan.bins * plan.sample_rate / plan.fft_size <= limit_hz]
-    return plan.bins if len(clear) < _FEWEST_BINS or plan.settings.frequencies_hz else clear
 
 
 class Voters:
     """Turns frames into weighted votes, a batch at a time. ``steering`` is the scan's, whose lowest bins vote."""
 
     def __init__(self, plan: Plan, live: np.ndarray, steering: Steering) -> None:
-        self._bins, self._steering, self._channels = voting_bins(plan), steering, len(live)
+        self._bins, self._steering, self._channels = plan.clear_bins, steering, len(live)
         self._tiles = packing.tiles_for(len(self._bins))
         self._wavenumbers = plan.propagation(live).radians_per_metre * self._bins
         self._distances = plan.array.distances[np.ix_(live, live)]
@@ -45,6 +37,9 @@ class Voters:
         self._work = packing.zeros(1, len(live))
         self._places = (*plan.grid.sides(), plan.grid.directions.astype(np.float32))
         self._tally = np.zeros((votes.TALLY_SIZE, len(plan.grid)), np.float32)
+        leaks = np.fft.rfft(analysis_window(plan.fft_size))
+        leaks = np.resize(leaks[self._bins] / leaks[0], (self._tiles, 1, LANES))
+        self._leaks = np.concatenate([leaks.real, leaks.imag], axis=2).astype(np.float32)
         self._whiteners = self._make_whiteners()
         self._gains = packing.zeros(self._tiles, steering.directions, 1)
         votes.fit_gains(self._whiteners, steering.vectors, len(live), self._work, self._gains)
@@ -94,7 +89,7 @@ class Voters:
     def listen(self, spectrum: np.ndarray) -> bool:
         """Take one (all bins, M) frame. Returns whether it completes a batch."""
         state = (self._recent, self._levels, self._work, self._probes, self._ballots)
-        votes.listen(spectrum, self._bins, self._frame, self._whiteners, *state)
+        votes.listen(spectrum, self._bins, self._frame, self._leaks, self._whiteners, *state)
         self._frame += 1
         return self._frame % votes.BATCH == 0
 

@@ -10,10 +10,6 @@ from .simd import LANES, complexes
 
 _TINY = np.float32(1e-15)
 _HUGE = np.float32(1e12)
-_NEAR_FULL = np.float32(0.99)
-
-# The rows that ``measure`` fills.
-MEAN, VARIANCE, CLIPPED, STATISTICS = range(4)
 
 
 @kernel
@@ -97,42 +93,3 @@ def summarise(reports: Tiles, noise: Tiles, bins: int, worst: Doubles) -> tuple[
         for beam in range(len(worst)):
             worst[beam] = max(worst[beam], noise[tile, beam, lane])
     return mended, total / max(sounding, 1)
-
-
-@kernel
-def measure(history: Floats2, end: int, count: int, statistics: Floats2) -> tuple[float, float, float, float, int]:
-    """Fill each channel's statistics over the ``count`` samples before ``end``.
-
-    Returns the least and greatest variance, the greatest DC offset that stands out from its signal, the most
-    clipped samples, and a channel that has an identical twin, or -1.
-    """
-    m, first = history.shape[1], np.uint64((end - count) % len(history))
-    for i in range(m):
-        statistics[MEAN, i] = statistics[VARIANCE, i] = statistics[CLIPPED, i] = 0.0
-    row = first
-    for _ in range(count - 1):
-        before, row = (
-            row,
-            np.uint64(row + np.uint64(1) if row + np.uint64(1) < np.uint64(len(history)) else np.uint64(0)),
-        )
-        for i in range(m):
-            value = history[row, i]
-            change = value - history[first, i]  # Against the first sample, so that a constant gives exactly 0.
-            statistics[MEAN, i] += change
-            statistics[VARIANCE, i] += change * change
-            flat = (value == history[before, i]) & (abs(value) > _NEAR_FULL) & (abs(value) <= np.float32(1.0))
-            statistics[CLIPPED, i] += np.float32(flat)
-    low, high, offset, clipped, twin = np.inf, 0.0, 0.0, 0.0, -1
-    for i in range(m):
-        shift = statistics[MEAN, i] / count
-        variance = max(statistics[VARIANCE, i] / count - shift * shift, 0.0)
-        mean = shift + history[first, i]
-        statistics[MEAN, i], statistics[VARIANCE, i] = mean, variance
-        low, high, clipped = min(low, variance), max(high, variance), max(clipped, statistics[CLIPPED, i])
-        if mean * mean > 0.1 * variance:
-            offset = max(offset, abs(mean))
-        if variance > 1e-8:
-            for j in range(i):
-                if statistics[VARIANCE, j] == statistics[VARIANCE, i] and statistics[MEAN, j] == statistics[MEAN, i]:
-                    twin = i
-    return low, high, offset, clipped, twin

@@ -7,7 +7,21 @@ With P the inverse of the field's coherence, the fit of steering d to a vector u
 from .compiling import Floats2, GivenSpectra, Indices, Tiles, kernel, routine
 from .linear import inner, multiply
 from .packing import gather
-from .simd import LANES, abs2, add_conj, add_product, complexes, larger, pair, re, reals, spread, sqrt, where
+from .simd import (
+    LANES,
+    abs2,
+    add_conj,
+    add_product,
+    complexes,
+    larger,
+    pair,
+    re,
+    reals,
+    spread,
+    sqrt,
+    sub_product,
+    where,
+)
 
 BATCH = 4
 """Frames that vote together, so that the steering is read once for all of them."""
@@ -35,6 +49,7 @@ def listen(
     spectrum: GivenSpectra,
     bins: Indices,
     frame: int,
+    leaks: Tiles,
     whiteners: Tiles,
     recent: Tiles,
     levels: Tiles,
@@ -46,6 +61,7 @@ def listen(
 
     u is one power step from the newest snapshot towards the principal vector of the last three; the probe is
     P u, normalised. PURITY is u's share of their energy, and RISE the bin's power over its recent past.
+    A DC offset would vote for broadside, so its ``leaks`` from bin 0 are taken out.
     ``recent`` holds y and P y of the three, and ``levels`` their energies, the last power and the past's.
     """
     m, slot, place = spectrum.shape[1], frame % DEPTH, frame % BATCH
@@ -55,7 +71,7 @@ def listen(
         kept, level = complexes(recent, tile), reals(levels, tile)
         newest, probe = kept + 2 * slot * m, complexes(probes, tile) + place * m
         for i in range(m):
-            newest[i] = newest[m + i] = plain[i]
+            newest[i] = newest[m + i] = sub_product(plain[i], complexes(leaks, tile)[0], spectrum[0, i].real)
         if len(whiteners):
             multiply(complexes(whiteners, tile), m, newest, newest + m)
         power = re(inner(newest, newest, m))

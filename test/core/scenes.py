@@ -1,6 +1,7 @@
 """Arrays and small helpers that the engine's tests share."""
 
 import numpy as np
+import soundfile
 
 from krylov_beam_ros import Engine, MicArray, Settings
 
@@ -53,3 +54,13 @@ def level_db(signal):
 
 def turn_deg(first, second):
     return np.abs((np.subtract(first, second) + 180) % 360 - 180)
+
+
+def geometry(folder, turn_deg=0.0):
+    x, y, z = np.loadtxt(folder / "geometry.csv", delimiter=",", skiprows=1).T
+    turned = (x + 1j * y) * np.exp(1j * np.radians(turn_deg))
+    return MicArray(np.column_stack([turned.real, turned.imag, z]))
+
+
+def read(folder, pattern):
+    return np.column_stack([soundfile.read(path)[0] for path in sorted(folder.glob(pattern))])

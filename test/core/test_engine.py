@@ -155,6 +155,8 @@ def test_a_refused_change_changes_nothing(change, cause):
         engine.configure(engine.settings.updated(change))
     with pytest.raises(InputError, match="3 channels"):
         engine.push(samples[:, :3])
+    with pytest.raises(InputError, match="floats with full scale"):
+        engine.push(samples.astype(np.int16))
     with pytest.raises(InputError, match="shape"):
         engine.push(samples[:, 0])
     beams = np.concatenate([first.beams, engine.push(samples[3000:]).beams, engine.flush().beams])

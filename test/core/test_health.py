@@ -5,7 +5,15 @@ import pytest
 
 from krylov_beam_ros import Engine, MicArray, Settings
 
-from .scenes import RATE, RING, SQUARE, heard, hiss, level_db, ring, run, syllables
+from .scenes import RATE, RING, SQUARE, geometry, heard, hiss, level_db, read, ring, run, syllables
+
+AT_THE_TALKER = {"beam_azimuths_deg": 180, "beam_elevations_deg": 20, "scan_rate_hz": 0.1}
+
+
+def real_talker(shared_data):
+    folder = shared_data / "respeaker4"
+    return geometry(folder), read(folder, "150cm_a180e19_3_*")
+
 
 SPOILERS = {
     "nan": (lambda x: np.where(np.arange(x.shape[1]) == 1, np.nan, x), "not_finite"),
@@ -40,7 +48,7 @@ def test_digital_silence_gives_silence():
 
 FAULTS = {
     "dead": lambda x: 0 * x,
-    "stuck": lambda x: 0 * x + 0.02,
+    "stuck": lambda x: 0 * x + 0.005,
     "quiet": lambda x: 0.01 * x,
     "hiss only": lambda x: 0.01 * x + hiss(7, len(x) / RATE, level=1e-4),
     "noisy": lambda x: hiss(7, len(x) / RATE, level=0.4),
@@ -114,3 +122,39 @@ def test_exclusion_can_be_turned_off_while_running():
     assert engine.push(samples).status.excluded_channels == (3,)
     engine.configure(Settings(exclude_faulty_channels=False))
     assert engine.push(samples).status.excluded_channels == ()
+
+
+@pytest.mark.parametrize("gains_db", [(-3, 0, 0, 0), (0, -20, 0, 0), (-13, -13, -13, 0), (0, -6, -10, 2)])
+def test_a_real_talker_survives_shade(shared_data, gains_db):
+    array, samples = real_talker(shared_data)
+    gains = 10 ** (np.array(gains_db) / 20)
+    (_, even, _), (engine, shaded, out) = (run(array, x, **AT_THE_TALKER) for x in (samples, samples * gains))
+    assert level_db(shaded) == pytest.approx(level_db(even) + level_db(gains), abs=1.5)
+    assert not out.notices and out.status.min_wng_db >= engine.wng_floor_db - 0.01
+    assert engine.heard_sources()[0].azimuth_deg == pytest.approx(180, abs=5)
+    assert level_db(run(array, samples * gains, match_levels=False, **AT_THE_TALKER)[1]) < level_db(shaded) - 2
+
+
+@pytest.mark.parametrize(("level", "named", "within_db"), [(0.03, False, 4), (0.1, True, 1.5), (0.3, True, 1.5)])
+def test_noise_in_place_of_a_real_talker_does_not_cancel_it(shared_data, level, named, within_db):
+    array, samples = real_talker(shared_data)
+    even = run(array, samples, **AT_THE_TALKER)[1]
+    samples[RATE:, 0] = hiss(1, len(samples) / RATE, level=level)[RATE:]
+    _, beams, out = run(array, samples, **AT_THE_TALKER)
+    assert [notice.kind for notice in out.notices] == (["channel_0_fault"] if named else [])
+    assert level_db(beams[2 * RATE :]) == pytest.approx(level_db(even[2 * RATE :]), abs=within_db)
+
+
+def test_most_microphones_may_drop_at_once():
+    signal = hiss(1, 2)
+    samples = heard(SQUARE, (signal, 0))
+    samples[8000:, :3] *= 0.01
+    _, beams, out = run(SQUARE, samples)
+    assert out.status.excluded_channels == (0, 1, 2)
+    assert level_db(beams[RATE:]) == pytest.approx(level_db(signal[RATE:]), abs=0.5)
+
+
+@pytest.mark.parametrize("offset", [0.02, 0.3])
+def test_a_dc_offset_is_told_of_and_is_no_source(offset):
+    engine, _, out = run(SQUARE, hiss(1, 3, channels=4, level=1e-4) + offset)
+    assert [notice.kind for notice in out.notices] == ["dc"] and not engine.heard_sources()

@@ -8,19 +8,9 @@ import pytest
 import scipy.signal
 import soundfile
 
-from krylov_beam_ros import MicArray, SlidingMpdr
+from krylov_beam_ros import SlidingMpdr
 
-from .scenes import run, turn_deg
-
-
-def geometry(folder, turn_deg=0.0):
-    x, y, z = np.loadtxt(folder / "geometry.csv", delimiter=",", skiprows=1).T
-    turned = (x + 1j * y) * np.exp(1j * np.radians(turn_deg))
-    return MicArray(np.column_stack([turned.real, turned.imag, z]))
-
-
-def read(folder, pattern):
-    return np.column_stack([soundfile.read(path)[0] for path in sorted(folder.glob(pattern))])
+from .scenes import geometry, heard, hiss, read, run, turn_deg
 
 
 @pytest.mark.parametrize(
@@ -82,3 +72,12 @@ def test_near_field_steering_finds_the_airfoils_edge(shared_data):
             power = power + mpdr.scan(packed).power
     assert x[power.argmax(axis=1)] == pytest.approx([-0.25] * 3, abs=0.05)
     assert np.abs(y[power.argmax(axis=1)]) == pytest.approx([0.1] * 3, abs=0.05)  # Two peaks, within 0.2 dB.
+
+
+@pytest.mark.parametrize("louder_db", [20, 40])
+def test_a_clap_does_not_push_the_talkers_off_the_summary(shared_data, louder_db):
+    folder = shared_data / "respeaker4"
+    array, samples = geometry(folder), read(folder, "150cm_a180e19_a224e34_a269*")
+    samples[-4000:-3600] += heard(array, (hiss(1, 0.025, level=samples.std() * 10 ** (louder_db / 20)), 60))
+    sources = run(array, samples, scan_rate_hz=0.1)[0].heard_sources()
+    assert sorted(source.azimuth_deg for source in sources) == pytest.approx([60, 180, 225, 270], abs=10)
