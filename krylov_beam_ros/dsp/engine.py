@@ -88,7 +88,7 @@ class Engine:
         block = np.asarray(samples)
         if block.ndim != 2 or block.dtype.kind != "f":
             raise InputError(
-                f"samples have shape {block.shape} and type {block.dtype}; give (n, channels) floats with full scale 1.0"
+                f"samples have shape {block.shape} and type {block.dtype}; give (n, channels) floats with full scale 1"
             )
         self.array.check_stream(block.shape[1])
         self._check_open()
