@@ -17,6 +17,8 @@ _FAINT = 15.0
 """At this margin over the threshold, a peak's variance is twice that of a clear one."""
 _COASTING = 0.9
 """Speed kept over a silent batch: a walker is followed through a pause, but not for ever."""
+_EVIDENCE_AGE, _JITTER = 2.0, 0.2
+"""A speed under the second is more likely noise than motion."""
 _LAG_KEPT, _USUAL_LAG, _SURPRISE = 0.6, 0.3, 2.0
 _ACTIVITY_KEPT = 0.85
 
@@ -24,8 +26,8 @@ _ACTIVITY_KEPT = 0.85
 class Track:
     """The three coordinates share one covariance."""
 
-    def __init__(self, number: int, beam: int, peak: Peak, time_s: float) -> None:
-        self.id, self.beam = number, beam
+    def __init__(self, number: int, beam: int, peak: Peak, width: float, time_s: float) -> None:
+        self.id, self.beam, self._width = number, beam, width
         self.direction, self._velocity, self._lag = peak.direction, np.zeros(3), np.zeros(3)
         self._spread, self._link, self._speed_spread = 1.0, 0.0, _FIRST_SPEED**2
         self.strength, self.activity = peak.height, 1.0
@@ -41,6 +43,12 @@ class Track:
         """How far a peak may lie from it and still be its own."""
         return min(GATE + math.sqrt(self._spread), _WIDEST_GATE)
 
+    @property
+    def present(self) -> np.ndarray:
+        """Where it is now. The evidence that ``direction`` follows is a mean over the recent past."""
+        speed2 = float(self._velocity @ self._velocity) / self._width**2
+        return self.direction + _EVIDENCE_AGE * speed2 / (speed2 + _JITTER**2) * self._velocity
+
     def predict(self) -> None:
         """Move on by one batch."""
         self._move(self._velocity)
@@ -48,11 +56,11 @@ class Track:
         self._link += self._speed_spread
         self._speed_spread += _ACCELERATION**2
 
-    def hear(self, peak: Peak, width: float, time_s: float, elapsed_s: float) -> None:
+    def hear(self, peak: Peak, time_s: float, elapsed_s: float) -> None:
         """Correct by a peak; a faint one counts for less."""
         miss, clarity = peak.direction - self.direction, 1 / (1 + _FAINT / peak.margin)
         # Clear peaks that keep falling on one side mean a manoeuvre, such as the robot turning: loosen the filter.
-        self._lag = _LAG_KEPT * self._lag + (1 - _LAG_KEPT) * clarity / width * miss
+        self._lag = _LAG_KEPT * self._lag + (1 - _LAG_KEPT) * clarity / self._width * miss
         surprise = _SURPRISE * max(0.0, float(self._lag @ self._lag) - _USUAL_LAG**2)
         self._spread += surprise
         self._link += 0.2 * surprise

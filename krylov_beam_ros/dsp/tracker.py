@@ -55,7 +55,7 @@ class Tracker:
     def sources(self, with_beams: bool) -> tuple[Source, ...]:
         """The present sources, strongest first."""
         return tuple(
-            Source(own.id, *angles_of(own.direction), own.strength, own.activity, own.beam if with_beams else -1)
+            Source(own.id, *angles_of(own.present), own.strength, own.activity, own.beam if with_beams else -1)
             for own in self._strongest_first()
         )
 
@@ -73,7 +73,7 @@ class Tracker:
             distances = ((self._nearness.distance(track.direction, peak.direction), track.id, track) for track in free)
             if near := [entry for entry in distances if entry[0] < entry[2].gate]:
                 track = min(near)[2]
-                track.hear(peak, self._nearness.width, time_s, elapsed_s)
+                track.hear(peak, time_s, elapsed_s)
                 free.remove(track)
         for track in free:
             track.miss(elapsed_s)
@@ -97,7 +97,7 @@ class Tracker:
             if stalest.activity >= 0.25:
                 return
             self._end(stalest)
-        self._tracks.append(Track(self._next_id, self._free_beam(settings), peak, time_s))
+        self._tracks.append(Track(self._next_id, self._free_beam(settings), peak, self._nearness.width, time_s))
         self._next_id += 1
 
     def _free_beam(self, settings: Settings) -> int:

@@ -83,7 +83,7 @@ def test_a_walker_keeps_its_id(deg_s, pause_s):
         samples[start : start + 800] += arrive(piece, SQUARE.positions, RATE, 330 + deg_s * (start + 400) / RATE)
     spectra = run(SQUARE, samples)[2].spectra[5:]
     assert {tuple(source.id for source in spectrum.sources) for spectrum in spectra} == {(1,)}
-    assert max(turn_deg(s.sources[0].azimuth_deg, 330 + deg_s * s.time_s) for s in spectra[8:]) < 12
+    assert max(turn_deg(s.sources[0].azimuth_deg, 330 + deg_s * s.time_s) for s in spectra[8:]) < 10
 
 
 def test_a_blurred_talker_is_found_beside_a_much_clearer_one():
