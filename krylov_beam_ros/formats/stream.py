@@ -15,6 +15,8 @@ __all__ = ["MAX_GAP_S", "Piece", "Sequencer"]
 _TAKEOVER_S = 0.25
 """Audio that another stream must bring, with none from the present one in between, to replace it."""
 _MAX_RIVAL_BLOCKS = 1024
+_CLIP_S = 1.0
+"""A block this long that counts from 0 may be a whole recording, with nothing more to wait for."""
 
 
 class Sequencer:
@@ -37,6 +39,11 @@ class Sequencer:
         self._sequence: tuple[bytes, int | None] = b"", None
         self._index_unset = False
         self._notices: dict[str, Notice] = {}
+
+    @property
+    def block_s(self) -> float:
+        """The length of the latest block of the stream that is followed."""
+        return _seconds(self._run.last) if self._run else 0.0
 
     def put(self, block: Block) -> list[Piece]:
         """Take the next block to arrive. Returns the pieces that are now due, in order."""
@@ -70,14 +77,19 @@ class Sequencer:
             return []
         if self._rival_blocks and not self._is_echo(first := self._rival_blocks[0]):
             reformatted = first.sender == self._run.last.sender and identity(first) != self._run.identity
-            if ended or reformatted or self._absent_s >= _TAKEOVER_S:
-                return self._take_over(self._run)
+            skipped = len(self._rival_blocks) > 1 and self._run.skips_to(first)
+            if ended or reformatted or skipped or self._absent_s >= _TAKEOVER_S:
+                return self._take_over(self._run) + self._counted(self._run.flush())
         return self._counted(self._run.flush())
 
     def take_notices(self) -> list[Notice]:
         """What the user should hear of since the last call: the latest of each kind."""
         notices, self._notices = self._notices, {}
         return list(notices.values())
+
+    def withdraw(self, kind: str) -> None:
+        """Forget a notice that has not been taken yet, because the caller knows better."""
+        self._notices.pop(kind, None)
 
     def _missed_before(self, block: Block) -> int:
         """Messages that the middleware numbered, but that did not get here."""
@@ -88,20 +100,25 @@ class Sequencer:
 
     def _without_false_index(self, block: Block, previous: Block | None) -> Block:
         """Some publishers leave ``first_sample`` at 0. Their blocks are placed like those of other drivers."""
-        if block.first_sample != 0:
+        anew = self._run is not None and self._run.starts_over(block)
+        if block.first_sample != 0 or (anew and _is_clip(block)):
             self._index_unset = False
         elif previous is not None and previous.first_sample == 0 and identity(previous) == identity(block):
-            self._index_unset = True
+            self._index_unset = self._index_unset or not Run(previous).starts_over(block)
         return dataclasses.replace(block, first_sample=None) if self._index_unset else block
 
     def _challenge(self, run: Run, block: Block) -> list[Piece]:
-        if self._rival is None or not self._rival.fits(block):
+        if self._rival is None or not (
+            self._rival.fits(block) or (self._rival.skips_to(block) and run.skips_to(self._rival_blocks[0]))
+        ):
             self._drop_rival()
             self._rival = Run(block)
         self._rival.put(block)
         self._rival_blocks.append(block)
-        self._absent_s += len(block.samples) / block.sample_rate
-        patience_s = max(_TAKEOVER_S, 2.5 * len(run.last.samples) / run.rate)
+        self._absent_s += _seconds(block)
+        if _is_clip(block) and run.starts_over(block) and (block.sender == run.last.sender or _is_clip(run.last)):
+            return self._take_over(run)
+        patience_s = max(_TAKEOVER_S, 2.5 * _seconds(run.last))
         count = len(self._rival_blocks)
         return self._take_over(run) if (self._absent_s >= patience_s and count > 1) or count > _MAX_RIVAL_BLOCKS else []
 
@@ -111,7 +128,7 @@ class Sequencer:
         first = blocks[0]
         if first.first_sample is not None and old.fits(dataclasses.replace(first, sender=old.last.sender)):
             old.identity = identity(first)  # the same stream from a new publisher, such as a restarted relay
-        else:
+        elif not old.skips_to(first):
             self._run = Run(first)
             self.restarts += 1
             self._tell("restart", f"{_change(old.last, first)}; starting afresh from there")
@@ -133,6 +150,8 @@ class Sequencer:
         self.ignored_blocks += len(blocks)
         if self._is_echo(blocks[0]):
             self._tell("repeated", "audio blocks came twice or too late and were left out; check what relays them")
+        elif self._run and blocks[0].sender == self._run.last.sender and (odd := _oddity(self._run.last, blocks[0])):
+            self._tell("stray_block", f"an audio block with {odd} was left out; check the publisher")
         else:
             self._tell(
                 "second_stream",
@@ -152,6 +171,24 @@ class Sequencer:
 
     def _tell(self, kind: str, text: str) -> None:
         self._notices[kind] = Notice(kind, text)
+
+
+def _seconds(block: Block) -> float:
+    return len(block.samples) / block.sample_rate
+
+
+def _is_clip(block: Block) -> bool:
+    return block.first_sample == 0 and _seconds(block) >= _CLIP_S
+
+
+def _oddity(usual: Block, stray: Block) -> str:
+    """How a block's format differs from the stream's, if it does."""
+    oddities = []
+    if stray.samples.shape[1] != usual.samples.shape[1]:
+        oddities.append(f"a channel count of {stray.samples.shape[1]} instead of {usual.samples.shape[1]}")
+    if stray.sample_rate != usual.sample_rate:
+        oddities.append(f"a sample rate of {stray.sample_rate:g} instead of {usual.sample_rate:g} Hz")
+    return " and ".join(oddities)
 
 
 def _is_copy(block: Block, previous: Block) -> bool:

@@ -84,6 +84,24 @@ class Run:
             return block.stamp_ns > self.last.stamp_ns - late_s * 1e9 and (index is not None or self.on_timeline(block))
         return index > self.expected and index not in self._early and self.on_timeline(block)
 
+    def skips_to(self, block: Block) -> bool:
+        """Whether the block's index is that of a later part of this stream, however far its stamp has advanced."""
+        if identity(block) != self.identity or block.first_sample is None or self.last.first_sample is None:
+            return False
+        return 0 < block.first_sample - self.expected < _CLOCK_STEP_S * self.rate and not self._goes_back(block)
+
+    def starts_over(self, block: Block) -> bool:
+        """Whether the block has the index 0, and a stamp that puts it neither at this stream's start nor at its end."""
+        if block.first_sample != 0:
+            return False
+        past_end_s = (block.stamp_ns - self.last.stamp_ns) * 1e-9 - len(self.last.samples) / self.rate
+        if not self.last.first_sample:
+            return past_end_s > _JUMP_S or self._goes_back(block)
+        return abs(block.stamp_ns - self._time_ns(0)) > _JUMP_S * 1e9
+
+    def _goes_back(self, block: Block) -> bool:
+        return block.stamp_ns < self.last.stamp_ns - _JUMP_S * 1e9
+
     def put(self, block: Block, missed: int = 0) -> list[Piece]:
         """Take a block that fits, after ``missed`` messages that never arrived. Returns the pieces now due."""
         index, previous, self.last = self._index(block), self.last, block

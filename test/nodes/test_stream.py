@@ -92,6 +92,35 @@ def test_a_long_gap_is_counted_but_not_bridged():
     assert sequencer.lost_samples == 4998 * SIZE
 
 
+@pytest.mark.parametrize("kept", [[*range(9), *range(90, 130)], [*range(9), 90, 91, *range(200, 230)], [0, 1, 90, 91]])
+def test_the_index_wins_over_stamps_from_the_wall_clock(kept):
+    sequencer, blocks = Sequencer(), [*map(block, kept)]
+    for place, each in enumerate(blocks):
+        each.stamp_ns = EPOCH + place * 100_000
+    pieces = [piece for each in blocks for piece in sequencer.put(each)] + sequencer.flush(ended=False)
+    assert numbers(pieces) == kept and not sequencer.restarts
+    assert sequencer.lost_samples == (kept[-1] + 1 - len(kept)) * SIZE
+
+
+@pytest.mark.parametrize("sender", [b"", b"b"])
+@pytest.mark.parametrize("later_s", [4, 100, -100])
+def test_a_clip_in_one_message_restarts_at_once(later_s, sender):
+    sequencer, clip = Sequencer(), np.ones((48000, 1), np.float32)
+    for number in range(3):
+        stamp_ns = EPOCH + number * later_s * 10**9
+        (piece,) = sequencer.put(Block(clip, RATE, stamp_ns, 0, sender=sender * number))
+        assert (piece.first_sample, piece.stamp_ns, piece.lost, piece.restart) == (0, stamp_ns, 0, True)
+
+
+@pytest.mark.parametrize(
+    ("odd", "said"), [({"channels": 3}, "channel count of 3 instead of 1"), ({"rate": 8000.0}, "8000 instead of 16000")]
+)
+def test_a_stray_format_is_named(odd, said):
+    pieces, _, notices = run(block(n, **odd if n == 5 else {}) for n in range(20))
+    assert numbers(pieces) == [*range(5), *range(6, 20)]
+    assert said in notices["stray_block"] and "second_stream" not in notices
+
+
 def test_one_wild_index_is_no_gap():
     wild = block(2)
     wild.first_sample = 10**9
