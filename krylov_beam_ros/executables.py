@@ -1,14 +1,54 @@
-"""What every executable does before its ``main``: make sure that the libraries have somewhere to write."""
+"""What every executable does before its ``main``: listen for Ctrl-C, and give the libraries somewhere to write."""
 
 from __future__ import annotations
 
 import atexit
+import contextlib
 import os
 import shutil
+import signal
 import sys
 import tempfile
+from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
+
+STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
+_INSIST_S = 0.2
+
+
+@contextlib.contextmanager
+def interruptible(at_once: bool = True) -> Iterator[None]:
+    """After Ctrl-C or SIGTERM the block raises ``KeyboardInterrupt``, at its end or ``at_once``, and more are ignored.
+
+    Imports and the compiler run finalisers and callbacks, in which Python would print an interrupt and go on.
+    """
+    stopped, hook = False, sys.unraisablehook
+
+    def stop(*_: object) -> None:
+        nonlocal stopped
+        stopped = True
+        if at_once:
+            sys.unraisablehook = lambda _: None
+            signal.signal(signal.SIGALRM, stop)
+            signal.setitimer(signal.ITIMER_REAL, _INSIST_S)
+            raise KeyboardInterrupt
+
+    before = [signal.signal(number, stop) for number in STOP_SIGNALS]
+    try:
+        yield
+    except BaseException:
+        if not stopped:
+            raise
+    finally:
+        if at_once and stopped:
+            signal.signal(signal.SIGALRM, signal.SIG_IGN)
+        at_once = False
+        for number, handler in zip(STOP_SIGNALS, before):
+            signal.signal(number, signal.SIG_IGN if stopped else handler)
+    if stopped:
+        sys.unraisablehook = hook
+        raise KeyboardInterrupt
 
 
 def _writable(folder: str) -> bool:
@@ -43,9 +83,10 @@ def use_writable_folders() -> None:
 
 def start(module: str, interrupted: int = 0) -> int:
     """Run ``main`` of one of this package's modules, and return the exit status: ``interrupted`` after Ctrl-C."""
-    use_writable_folders()
     try:
-        main = import_module(f".{module}", __package__).main
+        with interruptible(at_once=False):
+            use_writable_folders()
+            main = import_module(f".{module}", __package__).main
     except KeyboardInterrupt:
         return interrupted
     except ModuleNotFoundError as error:

@@ -17,6 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from ..dsp.settings import Spec, unknown_name
 from ..errors import InputError
+from ..executables import STOP_SIGNALS, interruptible
 from .arguments import read_overrides, split_arguments
 from .reporter import Reporter
 
@@ -176,11 +177,9 @@ def run_node(make_node: Callable[[], ProductNode]) -> int:
 
     def stop(*_: object) -> None:
         nonlocal stopping
-        first, stopping = not stopping, True
-        if first and node is None:  # still starting, perhaps in a long compile
-            raise KeyboardInterrupt
+        stopping = True
 
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         signal.signal(number, stop)
     try:
         try:
@@ -189,16 +188,18 @@ def run_node(make_node: Callable[[], ProductNode]) -> int:
         except RuntimeError as error:
             print(f"ROS did not start; check --ros-args and the ROS_ variables: {error}", file=sys.stderr)
             return 2
-        node = make_node()
+        with interruptible():  # it may be a long compile
+            if stopping:
+                return 0
+            node = make_node()
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         while not (stopping or node.finished):
             executor.spin_once()
-    except BaseException:
-        if node is not None or not stopping:
-            raise
+    except KeyboardInterrupt:
+        pass
     finally:
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
         if node is not None:
             node.destroy_node()
