@@ -16,11 +16,15 @@ from ..errors import InputError
 from ..formats import messages
 from ..formats.messages import Block
 from .base import ProductNode
-from .publishing import AUDIO_DEPTH, SubscriptionEventCallbacks, message_class
+from .publishing import SubscriptionEventCallbacks, message_class
 
+QUEUE_DEPTH = 16384
+"""Messages that the middleware keeps until the node takes them: over a minute of 64-sample blocks at 16 kHz."""
+_BATCH = 1000
 _FLOWING_S = 0.5
 _SILENT_S = 2.0
 _CENSUS_S = 2.0
+_BEAM_STATUS = "krylov_beam_ros/msg/BeamStatus"
 _INFO_WAIT_S = 6.0
 """Older versions of audio_capture send their info only every five seconds."""
 
@@ -39,6 +43,8 @@ class AudioInput:
         self.topic = node.resolve_topic_name("audio")
         self.type_name = messages.AUDIO_FRAME
         self.reliable = True
+        self.streak = 0
+        """Messages taken since the middleware's queue was last found empty. From ``QUEUE_DEPTH`` on, it was full."""
         self._heard = time.monotonic() - _FLOWING_S
         self._census_due = 0.0
         self._subscription = self._subscribe()
@@ -64,9 +70,10 @@ class AudioInput:
         """Take what waits in the middleware. Only so can the node see how far behind it is."""
         subscription = self._subscription
         with subscription.handle:
-            for _ in range(AUDIO_DEPTH):
+            for _ in range(_BATCH):
                 taken = subscription.handle.take_message(subscription.msg_type, False)
                 if taken is None:
+                    self.streak = 0
                     return
                 self._receive(*taken)
 
@@ -125,7 +132,7 @@ class AudioInput:
             message_class(self.type_name),
             "audio",
             callback,
-            QoSProfile(depth=AUDIO_DEPTH, reliability=policy),
+            QoSProfile(depth=QUEUE_DEPTH, reliability=policy),
             event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
         )
 
@@ -133,6 +140,7 @@ class AudioInput:
         if self.quiet_s > _SILENT_S:
             self._node.reporter.condition("no_audio", None)
         self._heard = time.monotonic()
+        self.streak += 1
         if self.type_name not in messages.NEEDS_INFO:
             self._decode(message, details, 0)
         elif self._info is None:
@@ -219,10 +227,11 @@ class AudioInput:
         )
 
     def _from_elsewhere(self, topic: str) -> bool:
-        own = self._node.get_name(), self._node.get_namespace()
-        return any(
-            (each.node_name, each.node_namespace) != own for each in self._node.get_publishers_info_by_topic(topic)
-        )
+        """Whether the topic has a publisher that is no beamformer. Those are known by their ``BeamStatus``."""
+        node = self._node
+        statuses = [name for name, types in node.get_topic_names_and_types() if _BEAM_STATUS in types]
+        beamformers = {_name(each) for name in statuses for each in node.get_publishers_info_by_topic(name)}
+        return any(_name(each) not in beamformers for each in node.get_publishers_info_by_topic(topic))
 
 
 def _readable(type_name: str) -> bool:
@@ -233,4 +242,8 @@ def _readable(type_name: str) -> bool:
 
 
 def _names(publishers: list[Any]) -> str:
-    return ", ".join(sorted(f"{each.node_namespace.rstrip('/')}/{each.node_name}" for each in publishers))
+    return ", ".join(sorted(map(_name, publishers)))
+
+
+def _name(publisher: Any) -> str:
+    return f"{publisher.node_namespace.rstrip('/')}/{publisher.node_name}"

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import gc
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
+
+from rclpy.parameter import Parameter
 
 from .. import kernels
 from ..dsp.settings import SPECS, Settings, Spec
@@ -13,8 +15,8 @@ from ..errors import InputError
 from ..formats.arrays import load_array
 from ..formats.messages import Block
 from ..formats.stream import Piece, Sequencer
-from . import pcm_output
-from .audio_input import AudioInput
+from . import memory, pcm_output
+from .audio_input import QUEUE_DEPTH, AudioInput
 from .backlog import Backlog
 from .base import DEFAULT_ARRAY, DEFAULT_FRAME, ProductNode, run_node
 from .outputs import Outputs
@@ -24,7 +26,7 @@ from .steering import Steering
 PARAMETERS = (
     Spec("array", str, DEFAULT_ARRAY, "A preset's name or a geometry file. A new one restarts the engine."),
     Spec("frame_id", str, DEFAULT_FRAME, "The array's frame, for audio that names none."),
-    Spec("max_latency_s", float, 2.0, "Audio that has waited this long is dropped. The scan thins sooner.", 0.01, 3600),
+    Spec("max_latency_s", float, 5.0, "Audio that has waited this long is dropped. The scan thins sooner.", 0.01, 3600),
     Spec("publish_pcm", bool, False, "Also publish the first beam as 16-bit audio_common_msgs, under beam/."),
     *SPECS.values(),
 )
@@ -41,6 +43,9 @@ class Beamformer(ProductNode):
         self._frame = ""
         self._block_s = 0.0
         self._reported_drops = 0
+        self._unexplained = 0
+        """Samples lost since the middleware's queue was last empty."""
+        self._heap = memory.Heap()
         self._sequencer = Sequencer()
         self._backlog = Backlog(self.values["max_latency_s"])
         self._pipeline = Pipeline(_settings(self.values), self._publish)
@@ -64,6 +69,11 @@ class Beamformer(ProductNode):
         if values["publish_pcm"]:
             pcm_output.check_installed()
 
+    def change(self, given: Mapping[str, Any], others: Sequence[Parameter] = ()) -> None:
+        super().change(self._steering.completed(given), others)
+        if "beam_elevations_deg" in given:
+            self._steering.users_elevations = None
+
     def apply(self, values: Mapping[str, Any], changed: Collection[str]) -> None:
         if any(name == "array" or name in SPECS for name in changed):
             array = load_array(values["array"]) if "array" in changed else self._pipeline.array
@@ -77,11 +87,12 @@ class Beamformer(ProductNode):
         self._input.tick()
         self._steering.tick()
         self._input.drain()  # so that a long call of this node's own is not taken for a pause in the audio
-        if self._input.quiet_s > _MIN_PATIENCE_S + 2 * self._block_s:
+        if self._input.quiet_s > _MIN_PATIENCE_S + 2 * self._sequencer.block_s:
             self._enqueue(self._sequencer.flush(ended=False))
         if self._backlog:
             self._more_work.trigger()
         self._backlog.adjust_thinning(time.monotonic())
+        self._heap.tidy(self._backlog.bytes, time.monotonic())
         self._report_state()
         super().tick()
 
@@ -114,11 +125,19 @@ class Beamformer(ProductNode):
 
     def _accept(self, block: Block) -> None:
         self._block_s = len(block.samples) / block.sample_rate
+        if self._input.streak <= 1:
+            self._unexplained = 0
         self._enqueue(self._sequencer.put(block))
+        if self._input.streak >= QUEUE_DEPTH and self._unexplained:  # this node's own queue has run over
+            self._backlog.dropped_samples += self._unexplained
+            self._unexplained = 0
+            self._sequencer.withdraw("lost")
 
     def _enqueue(self, pieces: list[Piece]) -> None:
         for piece in pieces:
+            self._unexplained += piece.lost
             self._backlog.add(piece, time.monotonic())
+            self._heap.tidy(self._backlog.bytes, time.monotonic())
 
     def _work(self) -> None:
         """Beamform for one turn: what waits, and what arrives meanwhile."""
@@ -127,7 +146,9 @@ class Beamformer(ProductNode):
             if time.monotonic() > end:
                 self._more_work.trigger()
                 return
-            self._process(self._backlog.take(self._pipeline.slice_size, time.monotonic()))
+            piece = self._backlog.take(self._pipeline.slice_size, time.monotonic())
+            self._heap.tidy(self._backlog.bytes, time.monotonic())
+            self._process(piece)
             left_s = end - time.monotonic()
             if self._backlog or left_s < self._block_s or self._steering.hears_transforms:
                 self._input.drain()
@@ -135,12 +156,14 @@ class Beamformer(ProductNode):
                 self._input.wait(left_s)
 
     def _process(self, piece: Piece) -> None:
+        start = time.monotonic()
         try:
             self._pipeline.process(piece, self._backlog.thinning)
             self.reporter.condition("engine", None)
         except InputError as error:
             if self._pipeline.array is not None:  # else the report of the bad array stands
                 self.reporter.condition("engine", str(error), error=True)
+        self._backlog.done(piece, time.monotonic() - start)
 
     def _publish(self, result: Result) -> None:
         self._frame = result.piece.frame_id
@@ -149,8 +172,9 @@ class Beamformer(ProductNode):
             self.reporter.event(notice.kind, notice.text)
 
     def _report_state(self) -> None:
-        for notice in self._sequencer.take_notices():
-            self.reporter.event(notice.kind, notice.text)
+        if not 0 < self._input.streak < QUEUE_DEPTH:  # else it is too early to say whose fault a gap is
+            for notice in self._sequencer.take_notices():
+                self.reporter.event(notice.kind, notice.text)
         remedy = "lower scan_rate_hz, narrow band_hz, raise threads, or play more slowly"
         if self._backlog.thinning > 1:
             self.reporter.event("thinned", f"overload: only 1 scan in {self._backlog.thinning} is computed; {remedy}")
@@ -168,4 +192,5 @@ def _settings(values: Mapping[str, Any]) -> Settings:
 
 def main() -> int:
     """The executable."""
+    memory.prepare()
     return run_node(Beamformer)

@@ -15,7 +15,7 @@ from .pcm_output import PcmOutput
 from .pipeline import Result
 from .publishing import AUDIO_DEPTH, Outlet
 
-_SCAN_DEPTH = 100
+_SCAN_DEPTH = 1000
 
 
 class Outputs:

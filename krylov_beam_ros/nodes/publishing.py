@@ -20,7 +20,7 @@ except ImportError:  # Humble
 
 __all__ = ["AUDIO_DEPTH", "Outlet", "SubscriptionEventCallbacks", "build", "message_class"]
 
-AUDIO_DEPTH = 1000
+AUDIO_DEPTH = 4096
 """Blocks of audio that the middleware keeps for a reader that is behind."""
 
 

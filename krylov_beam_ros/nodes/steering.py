@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,8 @@ class Steering:
         self._transforms: Any = None
         self._listener: Any = None
         self._pending: tuple[np.ndarray, str, float] | None = None
+        self.users_elevations: tuple[float, ...] | None = None
+        """``beam_elevations_deg`` as the user left it, while the parameter holds what a point wrote."""
         self._reliable = True
         self._subscription = self._subscribe()
 
@@ -41,6 +43,18 @@ class Steering:
         """Try again with a point whose transform had not arrived."""
         if self._pending is not None:
             self._attempt(*self._pending)
+
+    def completed(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Fit the elevations that a point wrote to new azimuths. A beam that moves gets the user's own, or 0."""
+        if self.users_elevations is None or "beam_azimuths_deg" not in given or "beam_elevations_deg" in given:
+            return given
+        values, own, wanted = self._node.values, self.users_elevations, given["beam_azimuths_deg"]
+        azimuths = self._node.specs["beam_azimuths_deg"].check(() if wanted is None else wanted)
+        elevations = [*own * len(azimuths)] if len(own) == 1 else [*own, *[0.0] * len(azimuths)]
+        for beam, (old, new) in enumerate(zip(values["beam_azimuths_deg"], azimuths)):
+            if old == new:
+                elevations[beam] = values["beam_elevations_deg"][beam]
+        return {**given, "beam_elevations_deg": tuple(elevations[: len(azimuths)])}
 
     def _subscribe(self) -> Any:
         policy = ReliabilityPolicy.RELIABLE if self._reliable else ReliabilityPolicy.BEST_EFFORT
@@ -80,9 +94,11 @@ class Steering:
         azimuth, elevation = map(float, angles_deg(point))
         azimuths = values["beam_azimuths_deg"]
         elevations = np.broadcast_to(values["beam_elevations_deg"] or 0.0, len(azimuths)).tolist()
+        own = values["beam_elevations_deg"] if self.users_elevations is None else self.users_elevations
         self._node.change(
             {"beam_azimuths_deg": (azimuth, *azimuths[1:]), "beam_elevations_deg": (elevation, *elevations[1:])}
         )
+        self.users_elevations = own
 
     def _transformed(self, point: np.ndarray, frame: str, deadline: float) -> np.ndarray | None:
         """The point in the array's frame by the latest transform, or None while that may still arrive."""

@@ -137,6 +137,17 @@ def test_a_best_effort_point_is_heard(feeder, steer):
     assert feeder.rig.get("beam_elevations_deg") == [0.0, 10.0]
 
 
+def test_elevations_that_a_point_wrote_fit_new_azimuths(feeder, steer):
+    rig = feeder.rig
+    steer("", 0, 2, 2)
+    rig.until(lambda: rig.get("beam_azimuths_deg") == [90.0, 200.0])
+    for azimuths, elevations in (([90, 180, 270], [45, 10, 10]), ([5], [10]), ([0, 200], [10, 10])):
+        assert rig.set("beam_azimuths_deg", azimuths).successful
+        assert rig.get("beam_elevations_deg") == pytest.approx(elevations)
+    assert rig.set("beam_elevations_deg", [10, 10]).successful
+    assert "give one elevation for each" in rig.set("beam_azimuths_deg", [1, 2, 3]).reason
+
+
 def test_a_transform_turns_and_then_shifts():
     assert transform_point(build(Transform, QUARTER_TURN), np.array([1.0, 0.0, 3.0])) == pytest.approx([1, 1, 3])
 

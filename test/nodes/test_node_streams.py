@@ -5,6 +5,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+import rclpy
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import String
@@ -12,7 +13,7 @@ from std_msgs.msg import String
 from benchmarks.node_rig import frame
 from krylov_beam_ros import Engine, load_array
 from krylov_beam_ros.formats.messages import stamp_ns
-from krylov_beam_ros.msg import AudioFrame
+from krylov_beam_ros.msg import AudioFrame, BeamStatus
 from krylov_beam_ros.nodes.publishing import Outlet
 
 from .feeding import ARRAY, RATE, SIZE, Feeder, end_of, noise, offline
@@ -108,7 +109,13 @@ def test_no_audio_gives_its_cause_and_a_best_effort_publisher_is_heard(feeder):
     rig.hears("nothing arrives")
     rig.node.destroy_publisher(feeder.publisher)
     elsewhere = rig.node.create_publisher(AudioFrame, "microphones", 1)
-    rig.hears("it has no publisher; start the driver, or remap audio to")
+    other = rclpy.create_node("other_beamformer", namespace=rig.namespace, context=rig.node.context)
+    for kind, topic in ((BeamStatus, "a/status"), (AudioFrame, "a/beams")):
+        other.create_publisher(kind, topic, 1)
+    rig.node.create_publisher(AudioFrame, "a/later", 1)
+    rig.hears(f"it has no publisher; start the driver, or remap audio to {rig.namespace}/a/later or")
+    assert "beams" not in rig.diagnostics["beamformer"].message
+    other.destroy_node()
     rig.node.destroy_publisher(elsewhere)
     text = rig.node.create_publisher(String, "audio", 1)
     rig.hears("it has another type, std_msgs/msg/String")
