@@ -17,16 +17,19 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import soundfile
 import yaml
 
 from ..cli.options import add_settings_arguments, say, settings_from, warn
 from ..dsp.engine import Engine
 from ..dsp.settings import Settings
 from ..errors import InputError
+from ..executables import interruptible
 from ..formats import results
 from ..formats.arrays import load_array
 from ..formats.outputs import staged_folder
 from ..formats.recordings import open_recording
+from ..formats.wav import WavWriter
 from ..simulation.scenes import make_scene
 from .base import run_node
 from .demo_recorder import Recorder
@@ -59,6 +62,8 @@ def _check(args: argparse.Namespace) -> tuple[Settings, str]:
     """Refuse bad input here, since the nodes would report it and wait. Returns the settings and a title."""
     _check_folder(Path(args.out), args.input)
     settings, others, warnings = settings_from(args)
+    if args.input and settings.scan_rate_hz and not _aims(args):
+        settings = settings.updated({"follow_sources": True})
     args.array = args.array or others.get("array")
     if not args.array and not args.input:
         args.array, args.sample_rate = _SCENE_ARRAY, args.sample_rate or _SCENE_RATE
@@ -82,8 +87,17 @@ def _check(args: argparse.Namespace) -> tuple[Settings, str]:
     for sentence in warnings:
         warn(sentence)
     say("Loading the kernels; the first run compiles them.", sys.stderr)
-    Engine(array, rate, settings)
+    with interruptible():
+        Engine(array, rate, settings)
     return settings, f"{title} ({array.size} microphones)"
+
+
+def _aims(args: argparse.Namespace) -> bool:
+    """Whether the options say where the beams point: only then do they come out the same from unlike defaults."""
+    unlike = Settings(beam_azimuths_deg=(1.0,), beam_elevations_deg=(1.0,), follow_sources=True)
+    one, other = settings_from(args)[0], settings_from(args, unlike)[0]
+    names = "beam_azimuths_deg", "beam_elevations_deg", "follow_sources"
+    return any(getattr(one, name) == getattr(other, name) for name in names)
 
 
 def _check_folder(folder: Path, inputs: list[str]) -> None:
@@ -165,7 +179,28 @@ def _play(args: argparse.Namespace, settings: Settings, title: str, folder: Path
             heard.draw(() if settings.follow_sources else settings.beam_directions_deg)
     if heard is None:
         raise InputError("the demo ended before the first beam, so there are no results; play more audio")
+    if settings.follow_sources:
+        _keep_channels(folder / results.BEAMS, 1 + max(heard.followed, default=0))
     return heard
+
+
+def _keep_channels(path: Path, count: int) -> None:
+    """Leave out the channels that never had a source, so that one or two talkers make a file that any player takes."""
+    if not path.exists():
+        return
+    whole = path.rename(path.with_name(f"all_{path.name}"))
+    with soundfile.SoundFile(whole) as sound, WavWriter(path, sound.samplerate, count) as writer:
+        for block in sound.blocks(1 << 16, dtype="float32", always_2d=True):
+            writer.write(block[:, :count])
+    whole.unlink()
+
+
+def _say_channels(followed: dict[int, dict[int, tuple[float, float]]]) -> None:
+    if not followed:
+        say(f"No source was found, so {results.BEAMS} is silent; aim a beam with --steer AZ.")
+    for channel, sources in sorted(followed.items()):
+        named = (f"source {id_} at azimuth {az:.0f}, elevation {el:.0f} degrees" for id_, (az, el) in sources.items())
+        say(f"Channel {channel} of {results.BEAMS}: {'; then '.join(named)}.")
 
 
 def main() -> int:
@@ -185,5 +220,7 @@ def main() -> int:
         f"Played {heard.played_s:.1f} s and lost {heard.status.lost_samples} samples. "
         f"Lowest WNG {heard.min_wng_db:.2f} dB, against a floor of {heard.status.wng_floor_db:.2f} dB."
     )
+    if settings.follow_sources:
+        _say_channels(heard.followed)
     say(f"Results in {args.out}: {', '.join(name for name in _FILES if Path(args.out, name).exists())}")
     return 0

@@ -50,6 +50,8 @@ class Recorder(View):
         self.played_s = 0.0
         self.min_wng_db = math.inf
         self.status: Any = None
+        self.followed: dict[int, dict[int, tuple[float, float]]] = {}
+        """For each channel of the beams, the sources that it has followed and their latest directions."""
         super().__init__()
         self.listen(AudioFrame, "beams", self._keep_beams)
         self.listen(AudioFrame, "audio", self._on_audio)
@@ -121,6 +123,10 @@ class Recorder(View):
 
     def _keep_status(self, message: Any) -> None:
         self.status, self.min_wng_db = message, min(self.min_wng_db, message.min_wng_db)
+        directions = zip(message.beam_azimuths_deg, message.beam_elevations_deg)
+        for channel, (source, direction) in enumerate(zip(message.beam_source_ids, directions)):
+            if source >= 0:
+                self.followed.setdefault(channel, {})[source] = direction
 
     def _time_s(self, message: Any) -> float:
         return (stamp_ns(message.header.stamp) - (self._origin_ns or 0)) * 1e-9

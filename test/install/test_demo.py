@@ -1,5 +1,6 @@
 """The demo as a user starts it, without a terminal."""
 
+import re
 import subprocess
 import sys
 
@@ -45,6 +46,22 @@ def test_mono_files_with_odd_names_give_the_engines_beam(tmp_path):
     expected = Engine(load_array("ps3_eye"), 16000.0, Settings(beam_azimuths_deg=(40.0,))).push(samples).beams[:, 0]
     beam, _ = soundfile.read(tmp_path / "my results" / "beams.wav")
     np.testing.assert_allclose(beam[: len(expected)], expected, atol=1e-6)
+
+
+def test_without_steering_a_recording_gives_each_talker_a_named_channel(tmp_path):
+    array = load_array("respeaker_4mic_hat")
+    rng = np.random.default_rng(0)
+    talker = rng.normal(0, 0.1, 48000) * (np.arange(48000) % 8000 > 3000)
+    lead_s = array.positions @ [np.cos(np.radians(130)), np.sin(np.radians(130)), 0] / 343
+    shifts = np.exp(2j * np.pi * np.outer(np.fft.rfftfreq(48000, 1 / 16000), lead_s))
+    samples = np.fft.irfft(np.fft.rfft(talker)[:, None] * shifts, axis=0) + rng.normal(0, 0.003, (48000, 4))
+    soundfile.write(tmp_path / "talk.wav", samples, 16000, "FLOAT")
+    done = demo(tmp_path, "talk.wav", "--array", "respeaker_4mic_hat", "--speed", "0")
+    assert done.returncode == 0, done.stderr
+    azimuth = re.search(r"Channel 0 of beams.wav: source \d+ at azimuth (\d+)", done.stdout)
+    assert int(azimuth[1]) == pytest.approx(130, abs=5)
+    beam, _ = soundfile.read(tmp_path / "demo_output" / "beams.wav")
+    assert beam.ndim == 1 and np.corrcoef(beam[24000:47000], talker[24000:47000])[0, 1] > 0.9
 
 
 @pytest.mark.parametrize(
