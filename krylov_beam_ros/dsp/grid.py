@@ -95,7 +95,8 @@ def _rings(array: MicArray, step: float) -> tuple[np.ndarray, np.ndarray]:
     elevations = np.linspace(-90, 90, 2 * rings + 1)
     sizes = np.cos(np.radians(elevations))
     # Low rings share their azimuths. A board hears them almost alike, and would pick the best-aligned one.
-    counts = np.maximum(1, np.rint(360 / step * np.where(sizes > 0.9, 1.0, sizes))).astype(int)
+    # Even counts give each direction an opposite, and the two share their arithmetic.
+    counts = np.maximum(1, 2 * np.rint(180 / step * np.where(sizes > 0.9, 1.0, sizes))).astype(int)
     _check_size(int(counts.sum()) // (2 if array.dimensions == 2 else 1))
     azimuth, elevation = np.concatenate([np.arange(n) * 360 / n for n in counts]), np.repeat(elevations, counts)
     if array.dimensions == 2:

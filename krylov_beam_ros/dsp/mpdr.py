@@ -190,7 +190,9 @@ class SlidingMpdr:
 
     def sweep(self, steering: Steering, powers: np.ndarray, noise: np.ndarray, exact_wng: bool = False) -> float:
         """``scan`` into tiled arrays, unchecked. Returns the factor that turns ``powers`` into power."""
-        arguments = (steering.vectors, steering.norms, bool(exact_wng), powers, noise)
+        mirrored = steering.pairs is not None
+        order = steering.pairs if mirrored else np.arange(steering.directions, dtype=np.int64)
+        arguments = (steering.vectors, steering.norms, order, mirrored, bool(exact_wng), powers, noise)
         self._workers.run(scan.sweep, self._scan_scratch, *self._state, *arguments)
         return 1.0 / max(1, min(self._updates, self.window))
 

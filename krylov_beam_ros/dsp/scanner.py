@@ -25,7 +25,7 @@ class _Sight:
 
     def __init__(self, plan: Plan, live: np.ndarray, batch_s: float) -> None:
         self._propagation = plan.propagation(live)
-        self.steering = self._propagation.towards(plan.grid.directions, plan.bins)
+        self.steering = self._propagation.over(plan.grid.directions, plan.bins)
         self.voters = Voters(plan, live, self.steering)
         self.evidence = Evidence(plan.array, plan.grid, self.voters, batch_s)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,8 @@ class Steering:
     bins: int
     """1 serves every bin."""
     channels: int
+    pairs: np.ndarray | None = None
+    """All the directions, in pairs whose steering is conjugate, if there are such. It halves the cost of a scan."""
 
     @property
     def directions(self) -> int:
@@ -71,3 +73,15 @@ class Propagation:
             gains /= np.sqrt(np.mean(gains**2, axis=1, keepdims=True))
         packing.make_steering(bins, self.radians_per_metre * nearer, gains, vectors)
         return Steering(vectors, norms, len(bins), channels)
+
+    def over(self, directions: np.ndarray, bins: np.ndarray) -> Steering:
+        """``towards`` for a whole grid, where each plane wave may have an opposite with conjugate steering."""
+        steering = self.towards(directions, bins)
+        if self.distance_m:
+            return steering
+        phases = directions @ self.centred.T * (self.radians_per_metre * bins[-1])
+        # Sorting by one mix of the phases puts opposites at opposite ends.
+        rising = np.argsort(phases @ np.random.default_rng(0).standard_normal(len(self.centred)))
+        pairs = np.column_stack([rising, rising[::-1]])[: (len(rising) + 1) // 2]
+        conjugate = np.abs(phases[pairs].sum(axis=1)).max() < 1e-6
+        return replace(steering, pairs=pairs.ravel().astype(np.int64)) if conjugate else steering

@@ -1,7 +1,7 @@
 """The scan: 1 / (d^H Q^-1 d) for many directions, with every direction's WNG proven or checked."""
 
 from .beams import MENDED, MU, TRACE_SUM
-from .compiling import Doubles, Tiles, kernel, routine
+from .compiling import Doubles, Indices, Tiles, kernel, routine
 from .linear import cholesky, invert
 from .loading import (
     ATTEMPTS,
@@ -29,8 +29,10 @@ from .simd import (
     as_reals,
     complexes,
     conj,
+    im,
     larger,
     pair,
+    re,
     reals,
     smaller,
     some,
@@ -58,6 +60,26 @@ def transform(
             entry = row[j]
             t0, t1 = add_product(t0, entry, given[j]), add_product(t1, entry, v1[j])
             t2, t3 = add_product(t2, entry, v2[j]), add_product(t3, entry, v3[j])
+        out[i], out[rows + i], out[2 * rows + i], out[3 * rows + i] = t0, t1, t2, t3
+        e0, e1, e2, e3 = e0 + abs2(t0), e1 + abs2(t1), e2 + abs2(t2), e3 + abs2(t3)
+    energy[0], energy[1], energy[2], energy[3] = e0, e1, e2, e3
+
+
+@routine
+def transform_mirrored(
+    matrix: Cursor, rows: int, columns: int, shape: int, one: Cursor, other: Cursor, out: Cursor, energy: Cursor
+) -> None:
+    """``transform`` of ``one``, its conjugate, ``other`` and its conjugate. A conjugate shares all the products."""
+    e0 = e1 = e2 = e3 = spread(0.0)
+    for i in range(rows):
+        row = matrix + i * columns
+        a = b = c = d = pair(0.0, 0.0)
+        for j in range(i + 1 if shape == _LOWER else columns):
+            entry = row[j]
+            a, b = add_product(a, entry, re(one[j])), add_product(b, entry, im(one[j]))
+            c, d = add_product(c, entry, re(other[j])), add_product(d, entry, im(other[j]))
+        t0, t1 = pair(re(a) - im(b), im(a) + re(b)), pair(re(a) + im(b), im(a) - re(b))
+        t2, t3 = pair(re(c) - im(d), im(c) + re(d)), pair(re(c) + im(d), im(c) - re(d))
         out[i], out[rows + i], out[2 * rows + i], out[3 * rows + i] = t0, t1, t2, t3
         e0, e1, e2, e3 = e0 + abs2(t0), e1 + abs2(t1), e2 + abs2(t2), e3 + abs2(t3)
     energy[0], energy[1], energy[2], energy[3] = e0, e1, e2, e3
@@ -112,6 +134,8 @@ def sweep(
     reports: Tiles,
     steerings: Tiles,
     norms: Tiles,
+    order: Indices,
+    mirrored: bool,
     check_all: bool,
     powers: Tiles,
     noise: Tiles,
@@ -120,6 +144,8 @@ def sweep(
 
     With the eigenvalues of Q^-1 in [a, b], d^H Q^-2 d <= (a + b) d^H Q^-1 d - a b |d|^2. That proves the floor for
     most directions from their power alone. The others, or all with ``check_all``, pay for a second product.
+
+    ``order`` lists the directions: as they come, or if ``mirrored`` in pairs whose steering is conjugate.
     """
     m, n, gram, directions = int(rule[CHANNELS]), order_of(rule), rule[GRAM] != 0.0, norms.shape[1]
     factor, work = complexes(factors, 0), complexes(vectors, 0)
@@ -147,32 +173,28 @@ def sweep(
                     whiten_ring(lower, ring, n, m, sqrt(scale), wide)
                 else:
                     most = smaller(most, inverse_trace)
-                for start in range(0, directions, BLOCK):
-                    count = min(BLOCK, directions - start)
-                    transform(
-                        wide if gram else lower,
-                        n,
-                        m,
-                        _FULL if gram else _LOWER,
-                        steering + start * m,
-                        count,
-                        whitened,
-                        energy,
-                    )
+                whitener, shape = (wide, _FULL) if gram else (lower, _LOWER)
+                for start in range(0, len(order), BLOCK):
+                    count = min(BLOCK, len(order) - start)
+                    if mirrored:
+                        one, other = steering + order[start] * m, steering + order[start + count - 2] * m
+                        transform_mirrored(whitener, n, m, shape, one, other, whitened, energy)
+                    else:
+                        transform(whitener, n, m, shape, steering + start * m, count, whitened, energy)
                     doubt = spread(0.0)
                     for k in range(count):
                         if gram:
-                            energy[k] = (norm[start + k] - energy[k]) * most
+                            energy[k] = (norm[order[start + k]] - energy[k]) * most
                         inverse = 1.0 / energy[k]
-                        power[start + k] = trace * inverse
-                        second[k] = (least + most - least * most * norm[start + k] * inverse) * inverse
-                        doubt = larger(second[k] * norm[start + k], doubt)
+                        power[order[start + k]] = trace * inverse
+                        second[k] = (least + most - least * most * norm[order[start + k]] * inverse) * inverse
+                        doubt = larger(second[k] * norm[order[start + k]], doubt)
                     if check_all or some(doubt > limit):
                         transform(upper, n, n, _UPPER, whitened, count, whitened + BLOCK * n, second)
                         for k in range(count):
                             squared = (energy[k] - second[k]) * most if gram else second[k]
                             second[k] = squared / (energy[k] * energy[k])
-                            failed = failed | ~(second[k] * norm[start + k] <= limit)
+                            failed = failed | ~(second[k] * norm[order[start + k]] <= limit)
                     for k in range(count):
                         worst = larger(second[k], worst)
                 if attempt == ATTEMPTS or not some(failed):

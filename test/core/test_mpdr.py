@@ -5,10 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from krylov_beam_ros import InputError, SlidingMpdr
+from krylov_beam_ros import InputError, Settings, SlidingMpdr
+from krylov_beam_ros.dsp.geometry import steering_vectors
+from krylov_beam_ros.dsp.plan import make_plan
 from krylov_beam_ros.dsp.settings import LOADINGS
 
 from . import twin
+from .scenes import CUBE, LINE, RING, SQUARE
 
 SHAPES = [(2, 5), (3, 2), (4, 20), (7, 7), (15, 37), (16, 5), (28, 20), (33, 70), (64, 16)]
 
@@ -151,6 +154,22 @@ def test_no_loading_on_a_singular_matrix_stays_finite():
     snapshots = twin.narrowband(np.random.default_rng(7), 3, 8, 24, [30])
     mpdr = fed(snapshots, 3, loading="fixed", fixed_loading=0, wng_guard=False)
     assert np.isfinite(mpdr.weights(grid(8, 24))).all() and np.isfinite(mpdr.scan(grid(8, 24)).power).all()
+
+
+@pytest.mark.parametrize(("array", "window"), [(SQUARE, 9), (RING, 3), (RING, 20), (LINE, 9), (CUBE, 9)])
+def test_opposite_directions_share_their_arithmetic_and_change_nothing(array, window):
+    plan, rng = make_plan(array, 16000, Settings(band_hz=(1000, 1600))), np.random.default_rng(9)
+    paired = plan.propagation(np.arange(array.size)).over(plan.grid.directions, plan.bins)
+    steering = steering_vectors(array.positions, plan.bins * 31.25, plan.grid.directions)
+    snapshots = (
+        twin.noise(rng, window, len(plan.bins), array.size)
+        + 9 * twin.noise(rng, window, len(plan.bins), 1) * steering[:, 7]
+    )
+    scan = fed(snapshots, window).scan(paired, exact_wng=True)
+    weights, power = twin.mpdr(twin.scm(snapshots), scan.mu, steering)
+    assert paired.pairs is not None
+    np.testing.assert_allclose(scan.power, power, rtol=1e-3)
+    np.testing.assert_allclose(scan.min_wng_db, twin.wng_db(weights).min(axis=1), atol=0.01)
 
 
 def test_threads_and_shared_steering_change_nothing():
