@@ -51,13 +51,11 @@ def _kernel_rows(results: dict[str, Any]) -> Iterator[Row]:
             else "not installed"
         )
         yield work, "Acoular's Capon", "4 times", acoular
-        yield work, "`sgemm` speed", "report", _each(scan, lambda s: f"{s['sgemm'] / s['ours']:.0%}")
-        yield (
-            "The same, steering not packed beforehand",
-            "NumPy",
-            "",
-            _each(scan, lambda s: f"{s['numpy'] / s['unpacked']:.1f}") + " times",
-        )
+        work = "The same, without pairing opposite directions"
+        yield work, "NumPy", "", _each(scan, lambda s: f"{s['numpy'] / s['unpaired']:.1f}") + " times"
+        yield work, "`sgemm` speed", "report", _each(scan, lambda s: f"{s['sgemm'] / s['unpaired']:.0%}")
+        work = "The same, with steering as a plain array"
+        yield work, "NumPy", "", _each(scan, lambda s: f"{s['numpy'] / s['unpacked']:.1f}") + " times"
     if wide := results.get("channels"):
         figure = f"{wide['256'] / wide['32']:.1f} times the cost; {wide['256'] / wide['hop']:.0%} of a core"
         yield "One hop, L = 32, M = 256", "M = 32", "at most 10 times; real time", figure

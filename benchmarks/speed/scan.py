@@ -10,6 +10,7 @@ import numpy as np
 
 from krylov_beam_ros import MicArray, Settings, SlidingMpdr
 from krylov_beam_ros.dsp.geometry import steering_vectors, unit_vectors
+from krylov_beam_ros.dsp.steering import pack
 
 from .timing import BINS, RATE, board, race, scene_hops, snapshots_of
 
@@ -36,8 +37,9 @@ def _acoular(array: MicArray, loaded: np.ndarray) -> Callable[[], np.ndarray]:
 def measure(channels: int) -> dict[str, float]:
     """Seconds a scan. Ours finds the loading and guards every direction; the peers are handed the loaded SCM.
 
-    "ours" has its steering packed beforehand, as in the engine; "unpacked" is given it as an array each time.
-    "sgemm" is what our multiply-adds would take at the speed of a large float32 matrix product.
+    "ours" has its steering prepared, as in the engine; "unpaired" may not share the work of opposite directions;
+    "unpacked" is given a plain array each time. "sgemm" is what the multiply-adds of "unpaired" would take at the
+    speed of a large float32 matrix product.
     """
     array, window = board(channels), 2 * channels
     snapshots = snapshots_of(scene_hops(array))[-window:]
@@ -45,7 +47,7 @@ def measure(channels: int) -> dict[str, float]:
     for snapshot in snapshots:
         mpdr.update(snapshot)
     steering = steering_vectors(array.positions, FREQUENCIES_HZ, DIRECTIONS).astype(np.complex64)
-    packed, conjugate = mpdr.prepare(steering), steering.conj()
+    packed, unpaired, conjugate = mpdr.prepare(steering), pack(steering), steering.conj()
     scm = snapshots.transpose(1, 2, 0) @ snapshots.transpose(1, 0, 2).conj() / window
     loaded = (scm + mpdr.scan(packed).mu[:, None, None] * np.eye(channels)).astype(np.complex64)
     square = np.ones((_SGEMM_ORDER, _SGEMM_ORDER), np.float32)
@@ -57,6 +59,7 @@ def measure(channels: int) -> dict[str, float]:
     np.testing.assert_allclose(mpdr.scan(packed).power, with_numpy(), rtol=0.01)
     runners: dict[str, Callable[[], object]] = {
         "ours": lambda: mpdr.scan(packed),
+        "unpaired": lambda: mpdr.scan(unpaired),
         "unpacked": lambda: mpdr.scan(steering),
         "numpy": with_numpy,
         "sgemm": lambda: square @ square,

@@ -41,12 +41,13 @@ def against_odas(channels: int) -> dict[str, float]:
     """Shares of a core, less start-up, with tracking and four beams. Neither has its post-filter on."""
     positions = load_array(ARRAYS[channels]).centred
     samples, ours, theirs, beams = four_talkers(positions), [], [], 0.0
-    for _ in range(3):
+    for _ in range(5):
         engine = Engine(MicArray(positions), RATE, Settings(follow_sources=True))
         start = time.process_time()
-        outs = [engine.push(block) for block in samples.reshape(-1, HOP, channels)]
+        hops = samples.reshape(-1, HOP, channels)
+        counts = [len(spectrum.sources) for hop in hops for spectrum in engine.push(hop).spectra]
         ours.append(time.process_time() - start)
-        beams = float(np.mean([len(spectrum.sources) for out in outs for spectrum in out.spectra]))
+        beams = float(np.mean(counts))
         if odas.available():
             whole, start_up = (odas.run(part, positions, postfilter=None).cpu_s for part in (samples, samples[:1024]))
             theirs.append(whole - start_up)

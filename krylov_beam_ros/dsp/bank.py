@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ..kernels import beams, frames, packing
+from ..kernels.simd import LANES
 from .mpdr import BeamSet, SlidingMpdr
 from .settings import Settings
 from .steering import Propagation, Steering
@@ -69,5 +70,5 @@ class Bank:
             self._powers = packing.zeros(self.mpdr.tiles, steering.directions, 1)
         scale = self.mpdr.sweep(steering, self._powers, self._scan_noise)
         self.guard_actions += int(self.mpdr.reports[:, beams.MENDED].sum())
-        power = self._powers.sum(axis=0).sum(axis=1) * np.float32(scale)
+        power = self._powers.sum(axis=0) @ np.full(LANES, scale, np.float32)
         return 10 * np.log10(np.maximum(power, np.float32(10 ** (SILENCE_DB / 10))))

@@ -160,6 +160,14 @@ class Engine:
         if self.settings.postfilter:
             self._postfilter.aim(aimed)
 
+    def _is_aimed_at(self, sources: tuple[Source, ...]) -> bool:
+        return len(sources) == len(self._channels) and all(
+            self._beam_ids[source.beam] == source.id
+            and math.dist(self._beam_directions[source.beam], (source.azimuth_deg, source.elevation_deg))
+            < self._plan.slack_deg
+            for source in sources
+        )
+
     def _in_use(self, spectrum: np.ndarray) -> np.ndarray:
         return spectrum if len(self._live) == self.array.size else spectrum.take(self._live, axis=1)
 
@@ -218,7 +226,7 @@ class Engine:
         scanned = self._scanner.hear(spectrum, self._bank, taken, time_s, self.scan_thinning)
         if scanned is not None:
             spectra.append(scanned)
-            if self.settings.follow_sources:
+            if self.settings.follow_sources and not self._is_aimed_at(scanned.sources):
                 self._aim(scanned.sources)
         if taken % monitor.period == 0:
             levels = monitor.levels

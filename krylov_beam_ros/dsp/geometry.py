@@ -90,7 +90,7 @@ class MicArray:
         """(M, M) metres between microphones."""
         return np.linalg.norm(self.positions[:, None] - self.positions[None], axis=-1)
 
-    @property
+    @cached_property
     def aperture_m(self) -> float:
         """The largest distance between two microphones."""
         return float(self.distances.max())

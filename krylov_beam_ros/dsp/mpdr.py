@@ -14,7 +14,7 @@ from ..kernels import loading as rules
 from ..kernels.simd import LANES
 from . import limits
 from .settings import LOADINGS, Settings, Spec
-from .steering import Steering, pack
+from .steering import Steering, pack, paired
 from .workers import Workers
 
 _CHANNELS = Spec("channels", int, 0, "", 1, limits.MAX_CHANNELS)
@@ -140,6 +140,9 @@ class SlidingMpdr:
 
     def prepare(self, steering: ArrayLike | Steering) -> Steering:
         """Pack (bins, directions, channels) steering for repeated use. One bin's steering serves all bins."""
+        return paired(self._packed(steering))
+
+    def _packed(self, steering: ArrayLike | Steering) -> Steering:
         packed = steering if isinstance(steering, Steering) else pack(steering)
         if packed.bins not in (1, self.bins) or packed.channels != self.channels:
             raise InputError(
@@ -150,7 +153,7 @@ class SlidingMpdr:
 
     def weights(self, steering: ArrayLike | Steering) -> np.ndarray:
         """(bins, beams, channels) weights for steering of that shape; a beam's output is w^H y."""
-        beam_set = BeamSet(self.prepare(steering), self.tiles)
+        beam_set = BeamSet(self._packed(steering), self.tiles)
         self.step(_NO_SPECTRUM, self._all_bins, beam_set)
         if beam_set.steering.directions:
             self.mu = self._read_report()
@@ -160,7 +163,7 @@ class SlidingMpdr:
 
     def scan(self, steering: ArrayLike | Steering, exact_wng: bool = False) -> Scan:
         """The power from each of (bins, directions, channels). ``exact_wng`` makes ``min_wng_db`` the true least."""
-        packed = self.prepare(steering)
+        packed = self._packed(steering)
         powers, noise = packing.zeros(self.tiles, packed.directions, 1), packing.zeros(self.tiles, 1, 1)
         scale = self.sweep(packed, powers, noise, exact_wng)
         power = np.empty((self.tiles, LANES, packed.directions), np.float32)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,9 +47,18 @@ class Nearness:
     width: float
     """The unit of distance: the width of the evidence's smoothing, in radians."""
 
+    @cached_property
+    def _metric(self) -> list[float]:
+        """The quadratic form's six coefficients as plain floats: this is the tracker's innermost loop."""
+        form = self.axes.T @ self.axes / self.width**2
+        return [*form.diagonal().tolist(), *(2 * form[np.triu_indices(3, 1)]).tolist()]
+
     def distance(self, first: np.ndarray, second: np.ndarray) -> float:
         """In widths."""
-        return math.hypot(*self.axes.dot(first - second).tolist()) / self.width
+        (x0, y0, z0), (x1, y1, z1) = first.tolist(), second.tolist()
+        x, y, z = x0 - x1, y0 - y1, z0 - z1
+        xx, yy, zz, xy, xz, yz = self._metric
+        return math.sqrt(abs(x * (xx * x + xy * y + xz * z) + y * (yy * y + yz * z) + zz * z * z))
 
     def same(self, first: np.ndarray, second: np.ndarray) -> bool:
         """Whether two directions are one source's. A room smears elevation more than azimuth."""

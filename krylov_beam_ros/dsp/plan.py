@@ -58,6 +58,11 @@ class Plan:
         return self.settings.max_sources if self.settings.follow_sources else len(self.settings.beam_azimuths_deg)
 
     @property
+    def slack_deg(self) -> float:
+        """A turn too small to steer for: at most a tenth of a radian of phase at the array's rim, in any bin."""
+        return math.degrees(0.2 * self.settings.sound_speed / (math.pi * self.sample_rate * self.array.aperture_m))
+
+    @property
     def clear_bins(self) -> np.ndarray:
         """The scanned bins under the aliasing limit; all of them for tones, or if that would leave too few."""
         limit_hz = useful_band_hz(self.array, self.settings.sound_speed)[1]

@@ -13,6 +13,7 @@ from .bank import Bank
 from .evidence import Evidence
 from .plan import Plan
 from .results import HeardSource, Source, Spectrum
+from .steering import paired
 from .tracker import Tracker
 from .votes import Voters
 
@@ -25,7 +26,7 @@ class _Sight:
 
     def __init__(self, plan: Plan, live: np.ndarray, batch_s: float) -> None:
         self._propagation = plan.propagation(live)
-        self.steering = self._propagation.over(plan.grid.directions, plan.bins)
+        self.steering = paired(self._propagation.towards(plan.grid.directions, plan.bins))
         self.voters = Voters(plan, live, self.steering)
         self.evidence = Evidence(plan.array, plan.grid, self.voters, batch_s)
 

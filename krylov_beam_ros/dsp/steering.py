@@ -50,6 +50,22 @@ def pack(steering: ArrayLike) -> Steering:
     return packed
 
 
+def paired(steering: Steering) -> Steering:
+    """The same steering, told of its conjugate pairs if every direction has one, as opposite plane waves do."""
+    if not steering.directions:
+        return steering
+    vectors = steering.vectors.reshape(len(steering.vectors), steering.directions, steering.channels, 2, LANES)
+    # Sorting by one mix of the imaginary parts puts conjugates at opposite ends.
+    mix = np.random.default_rng(0).standard_normal((steering.channels, LANES))
+    rising = np.argsort(np.sum(vectors[-1, :, :, 1] * mix, axis=(1, 2)))
+    pairs = np.sort(np.column_stack([rising, rising[::-1]])[: (len(rising) + 1) // 2])
+    pairs = pairs[np.argsort(pairs[:, 0])]  # So that memory is read in order.
+    flip, tolerance = np.array([[1], [-1]], np.float32), 2e-7 * np.abs(vectors[-1]).max()
+    if any(np.abs(tile[pairs[:, 0]] - flip * tile[pairs[:, 1]]).max() > tolerance for tile in vectors[::-1]):
+        return steering
+    return replace(steering, pairs=pairs.ravel().astype(np.int64))
+
+
 @dataclass(frozen=True, eq=False)
 class Propagation:
     """How sound reaches the microphones in use: all that steering depends on besides bin and direction."""
@@ -73,15 +89,3 @@ class Propagation:
             gains /= np.sqrt(np.mean(gains**2, axis=1, keepdims=True))
         packing.make_steering(bins, self.radians_per_metre * nearer, gains, vectors)
         return Steering(vectors, norms, len(bins), channels)
-
-    def over(self, directions: np.ndarray, bins: np.ndarray) -> Steering:
-        """``towards`` for a whole grid, where each plane wave may have an opposite with conjugate steering."""
-        steering = self.towards(directions, bins)
-        if self.distance_m:
-            return steering
-        phases = directions @ self.centred.T * (self.radians_per_metre * bins[-1])
-        # Sorting by one mix of the phases puts opposites at opposite ends.
-        rising = np.argsort(phases @ np.random.default_rng(0).standard_normal(len(self.centred)))
-        pairs = np.column_stack([rising, rising[::-1]])[: (len(rising) + 1) // 2]
-        conjugate = np.abs(phases[pairs].sum(axis=1)).max() < 1e-6
-        return replace(steering, pairs=pairs.ravel().astype(np.int64)) if conjugate else steering

@@ -32,6 +32,7 @@ from .simd import (
     im,
     larger,
     pair,
+    prefetch,
     re,
     reals,
     smaller,
@@ -55,6 +56,8 @@ def transform(
     e0 = e1 = e2 = e3 = spread(0.0)
     for i in range(rows):
         row = matrix + i * columns
+        for k in range(BLOCK):  # The next vectors: reading four at a time hides the pattern from the CPU.
+            prefetch(given, BLOCK * (columns + i) + k)
         t0 = t1 = t2 = t3 = pair(0.0, 0.0)
         for j in range(i if shape == _UPPER else 0, i + 1 if shape == _LOWER else columns):
             entry = row[j]
@@ -73,6 +76,8 @@ def transform_mirrored(
     e0 = e1 = e2 = e3 = spread(0.0)
     for i in range(rows):
         row = matrix + i * columns
+        prefetch(other, columns + 2 * i)
+        prefetch(other, columns + 2 * i + 1)
         a = b = c = d = pair(0.0, 0.0)
         for j in range(i + 1 if shape == _LOWER else columns):
             entry = row[j]

@@ -151,6 +151,13 @@ def _at(b: Any, cursor: Any, index: Any, width: int = 1, part: int = 0) -> Any:
     return b.gep(cursor, [b.add(b.mul(index, index.type(width)), index.type(part))], inbounds=True)
 
 
+def _prefetch(b: Any, cursor: Any, index: Any) -> None:
+    byte = ir.IntType(8).as_pointer()
+    kind = ir.FunctionType(ir.VoidType(), [byte, _INT, _INT, _INT])
+    address = b.bitcast(b.gep(cursor, [b.mul(index, index.type(2))]), byte)
+    b.call(cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0i8"), [address, _INT(0), _INT(3), _INT(1)])
+
+
 for _plain, _in_place, _name in (
     (operator.add, operator.iadd, "fadd"),
     (operator.sub, operator.isub, "fsub"),
@@ -202,6 +209,8 @@ add_conj = _new("add_conj", ("ccc>c", _product(1, -1)))
 """total + x * conj(y)"""
 sub_conj = _new("sub_conj", ("ccc>c", _product(-1, -1)))
 """total - x * conj(y)"""
+prefetch = _new("prefetch", ("qi>", _prefetch))
+"""Ask for an item to be brought into cache. It may lie outside the array."""
 as_reals = _new("as_reals", ("q>p", lambda b, p: p))
 """The memory of a Complex cursor, as twice as many Reals."""
 

@@ -9,6 +9,7 @@ from krylov_beam_ros import InputError, Settings, SlidingMpdr
 from krylov_beam_ros.dsp.geometry import steering_vectors
 from krylov_beam_ros.dsp.plan import make_plan
 from krylov_beam_ros.dsp.settings import LOADINGS
+from krylov_beam_ros.dsp.steering import pack, paired
 
 from . import twin
 from .scenes import CUBE, LINE, RING, SQUARE
@@ -159,15 +160,16 @@ def test_no_loading_on_a_singular_matrix_stays_finite():
 @pytest.mark.parametrize(("array", "window"), [(SQUARE, 9), (RING, 3), (RING, 20), (LINE, 9), (CUBE, 9)])
 def test_opposite_directions_share_their_arithmetic_and_change_nothing(array, window):
     plan, rng = make_plan(array, 16000, Settings(band_hz=(1000, 1600))), np.random.default_rng(9)
-    paired = plan.propagation(np.arange(array.size)).over(plan.grid.directions, plan.bins)
+    own = paired(plan.propagation(np.arange(array.size)).towards(plan.grid.directions, plan.bins))
     steering = steering_vectors(array.positions, plan.bins * 31.25, plan.grid.directions)
     snapshots = (
         twin.noise(rng, window, len(plan.bins), array.size)
         + 9 * twin.noise(rng, window, len(plan.bins), 1) * steering[:, 7]
     )
-    scan = fed(snapshots, window).scan(paired, exact_wng=True)
+    scan = fed(snapshots, window).scan(own, exact_wng=True)
     weights, power = twin.mpdr(twin.scm(snapshots), scan.mu, steering)
-    assert paired.pairs is not None
+    assert own.pairs is not None and paired(pack(steering)).pairs is not None
+    assert paired(pack(steering * np.exp(1e-4j))).pairs is None
     np.testing.assert_allclose(scan.power, power, rtol=1e-3)
     np.testing.assert_allclose(scan.min_wng_db, twin.wng_db(weights).min(axis=1), atol=0.01)
 
@@ -177,7 +179,7 @@ def test_threads_and_shared_steering_change_nothing():
     one, three = fed(snapshots, 12), fed(snapshots, 12, threads=3)
     shared = three.prepare(grid(1, 6))
     np.testing.assert_array_equal(one.weights(grid(43, 6)), three.weights(shared))
-    np.testing.assert_array_equal(one.scan(grid(43, 6)).power, three.scan(shared).power)
+    np.testing.assert_array_equal(one.scan(one.prepare(grid(43, 6))).power, three.scan(shared).power)
 
 
 @pytest.mark.parametrize(
