@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels import maps, votes
 from .geometry import MicArray
 from .grid import Grid
-from .nearness import Nearness, in_sectors
+from .nearness import Nearness, Vector, in_sectors
 from .votes import Voters
 
 _WIDEST, _NARROWEST = 0.08, 0.05
@@ -27,11 +27,10 @@ _MOST_PEAKS = 64
 USUAL_BATCH_S = 0.064
 
 
-@dataclass(frozen=True, eq=False)
-class Peak:
+class Peak(NamedTuple):
     """A local maximum of the evidence."""
 
-    direction: np.ndarray
+    direction: Vector
     height: float
     margin: float
     """Its height over the threshold there."""
@@ -98,7 +97,7 @@ class Evidence:
     def _find(self, own: np.ndarray, least: np.ndarray) -> list[Peak]:
         count = maps.find_peaks(*self._links, own[votes.WEIGHT], least, own, self._peaks)
         rows = sorted(self._peaks[:count].tolist(), key=lambda row: -row[3])
-        return [Peak(np.array(row[:3]), row[3], row[3] / float(least[int(row[4])])) for row in rows]
+        return [Peak((x, y, z), height, height / least.item(int(index))) for x, y, z, height, index in rows]
 
 
 def _neighbours(points: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

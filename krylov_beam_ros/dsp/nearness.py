@@ -8,19 +8,33 @@ from functools import cached_property
 
 import numpy as np
 
+Vector = tuple[float, float, float]
+"""Plain floats: on three numbers, NumPy's cost for a call would be most of the tracker's time."""
+ZERO: Vector = (0.0, 0.0, 0.0)
+
 _SAME, _SAME_UPRIGHT = 2.0, 5.5
 _UPRIGHT_DEG = 15.0
 
 
-def angles_of(direction: np.ndarray) -> tuple[float, float]:
-    """Azimuth in [0, 360) and elevation of one vector, without NumPy's cost for a call."""
-    x, y, z = direction.tolist()
+def plus(first: Vector, amount: float, second: Vector) -> Vector:
+    """first + amount * second"""
+    return first[0] + amount * second[0], first[1] + amount * second[1], first[2] + amount * second[2]
+
+
+def unit(vector: Vector) -> Vector:
+    """The same direction, of length 1."""
+    return plus(ZERO, 1 / (math.hypot(*vector) + 1e-30), vector)
+
+
+def angles_of(direction: Vector) -> tuple[float, float]:
+    """Azimuth in [0, 360) and elevation of one vector."""
+    x, y, z = direction
     return round(math.degrees(math.atan2(y, x)), 6) % 360.0, round(
         math.degrees(math.atan2(z, math.hypot(x, y))), 6
     ) + 0.0
 
 
-def above_each_other(first: np.ndarray, second: np.ndarray) -> bool:
+def above_each_other(first: Vector, second: Vector) -> bool:
     """Whether two directions differ mainly in elevation, as a source and its echo from floor or ceiling do."""
     (azimuth, elevation), (other_azimuth, other_elevation) = angles_of(first), angles_of(second)
     return abs((azimuth - other_azimuth + 180) % 360 - 180) < min(_UPRIGHT_DEG, abs(elevation - other_elevation))
@@ -34,7 +48,7 @@ def in_sectors(azimuth_deg: np.ndarray | float, sectors_deg: tuple[float, ...]) 
     return inside
 
 
-def masked(direction: np.ndarray, sectors_deg: tuple[float, ...]) -> bool:
+def masked(direction: Vector, sectors_deg: tuple[float, ...]) -> bool:
     """Whether one direction lies in one of the sectors."""
     return bool(sectors_deg and in_sectors(angles_of(direction)[0], sectors_deg))
 
@@ -49,18 +63,17 @@ class Nearness:
 
     @cached_property
     def _metric(self) -> list[float]:
-        """The quadratic form's six coefficients as plain floats: this is the tracker's innermost loop."""
+        """The quadratic form's six coefficients."""
         form = self.axes.T @ self.axes / self.width**2
         return [*form.diagonal().tolist(), *(2 * form[np.triu_indices(3, 1)]).tolist()]
 
-    def distance(self, first: np.ndarray, second: np.ndarray) -> float:
+    def distance(self, first: Vector, second: Vector) -> float:
         """In widths."""
-        (x0, y0, z0), (x1, y1, z1) = first.tolist(), second.tolist()
-        x, y, z = x0 - x1, y0 - y1, z0 - z1
+        x, y, z = first[0] - second[0], first[1] - second[1], first[2] - second[2]
         xx, yy, zz, xy, xz, yz = self._metric
         return math.sqrt(abs(x * (xx * x + xy * y + xz * z) + y * (yy * y + yz * z) + zz * z * z))
 
-    def same(self, first: np.ndarray, second: np.ndarray) -> bool:
+    def same(self, first: Vector, second: Vector) -> bool:
         """Whether two directions are one source's. A room smears elevation more than azimuth."""
         distance = self.distance(first, second)
         return distance < _SAME or (distance < _SAME_UPRIGHT and above_each_other(first, second))

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from .nearness import Nearness, angles_of
+from .nearness import Nearness, Vector, angles_of, plus, unit
 from .results import HeardSource
 from .track import Track
 
@@ -20,12 +18,12 @@ _LEAST_LASTING, _LEAST_BRIEF = 0.06, 0.3
 class _Entry:
     id: int
     mass: float
-    moment: np.ndarray
+    moment: Vector
     active_s: float
 
     @property
-    def direction(self) -> np.ndarray:
-        return self.moment / (np.linalg.norm(self.moment) + 1e-30)
+    def direction(self) -> Vector:
+        return unit(self.moment)
 
 
 def _with(entries: list[_Entry], track: Track, nearness: Nearness) -> list[_Entry]:
@@ -36,7 +34,7 @@ def _with(entries: list[_Entry], track: Track, nearness: Nearness) -> list[_Entr
     direction = new.direction
     if old := next((entry for entry in entries if nearness.same(entry.direction, direction)), None):
         number = max(old, new, key=lambda entry: entry.mass).id
-        new = _Entry(number, old.mass + new.mass, old.moment + new.moment, old.active_s + new.active_s)
+        new = _Entry(number, old.mass + new.mass, plus(old.moment, 1.0, new.moment), old.active_s + new.active_s)
     return sorted([new, *(entry for entry in entries if entry is not old)], key=lambda entry: -entry.mass)
 
 

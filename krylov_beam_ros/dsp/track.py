@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from .evidence import Peak
+from .nearness import ZERO, Vector, plus, unit
 
 # Lengths are in widths of the evidence's smoothing (about 4.5 degrees), times in batches (about 64 ms).
 GATE, _WIDEST_GATE = 2.3, 4.5
@@ -28,14 +27,14 @@ class Track:
 
     def __init__(self, number: int, beam: int, peak: Peak, width: float, time_s: float) -> None:
         self.id, self.beam, self._width = number, beam, width
-        self.direction, self._velocity, self._lag = peak.direction, np.zeros(3), np.zeros(3)
+        self.direction, self._velocity, self._lag = peak.direction, ZERO, ZERO
         self._spread, self._link, self._speed_spread = 1.0, 0.0, _FIRST_SPEED**2
         self.strength, self.activity = peak.height, 1.0
         self.heard_s = time_s
         self.crowded = 0
         """Batches in a row spent on top of an older track."""
         self.active_s = 0.0
-        self.mass, self.moment = 0.0, np.zeros(3)
+        self.mass, self.moment = 0.0, ZERO
         """Its evidence summed over time, and its direction weighted by that."""
 
     @property
@@ -44,38 +43,38 @@ class Track:
         return min(GATE + math.sqrt(self._spread), _WIDEST_GATE)
 
     @property
-    def present(self) -> np.ndarray:
+    def present(self) -> Vector:
         """Where it is now. The evidence that ``direction`` follows is a mean over the recent past."""
-        speed2 = float(self._velocity @ self._velocity) / self._width**2
-        return self.direction + _EVIDENCE_AGE * speed2 / (speed2 + _JITTER**2) * self._velocity
+        speed2 = (math.hypot(*self._velocity) / self._width) ** 2
+        return plus(self.direction, _EVIDENCE_AGE * speed2 / (speed2 + _JITTER**2), self._velocity)
 
     def predict(self) -> None:
         """Move on by one batch."""
-        self._move(self._velocity)
+        self.direction = unit(plus(self.direction, 1.0, self._velocity))
         self._spread += 2 * self._link + self._speed_spread
         self._link += self._speed_spread
         self._speed_spread += _ACCELERATION**2
 
     def hear(self, peak: Peak, time_s: float, elapsed_s: float) -> None:
         """Correct by a peak; a faint one counts for less."""
-        miss, clarity = peak.direction - self.direction, 1 / (1 + _FAINT / peak.margin)
+        miss, clarity = plus(peak.direction, -1.0, self.direction), 1 / (1 + _FAINT / peak.margin)
         # Clear peaks that keep falling on one side mean a manoeuvre, such as the robot turning: loosen the filter.
-        self._lag = _LAG_KEPT * self._lag + (1 - _LAG_KEPT) * clarity / self._width * miss
-        surprise = _SURPRISE * max(0.0, float(self._lag @ self._lag) - _USUAL_LAG**2)
+        self._lag = plus(plus(ZERO, _LAG_KEPT, self._lag), (1 - _LAG_KEPT) * clarity / self._width, miss)
+        surprise = _SURPRISE * max(0.0, math.hypot(*self._lag) ** 2 - _USUAL_LAG**2)
         self._spread += surprise
         self._link += 0.2 * surprise
         self._speed_spread += 0.1 * surprise
         total = self._spread + _PEAK_ERROR**2 / clarity
         gain, speed_gain = self._spread / total, self._link / total
-        self._move(gain * miss)
-        self._velocity = self._velocity + speed_gain * miss
+        self.direction = unit(plus(self.direction, gain, miss))
+        self._velocity = plus(self._velocity, speed_gain, miss)
         self._speed_spread -= speed_gain * self._link
         self._spread, self._link = (1 - gain) * self._spread, (1 - gain) * self._link
         self.strength += 0.2 * (peak.height - self.strength)
         self.activity, self.heard_s = 1.0, time_s
         self.active_s += elapsed_s
         self.mass += peak.height * elapsed_s
-        self.moment = self.moment + peak.height * elapsed_s * peak.direction
+        self.moment = plus(self.moment, peak.height * elapsed_s, peak.direction)
 
     def miss(self, elapsed_s: float) -> None:
         """Nothing was heard from it in this batch."""
@@ -84,9 +83,5 @@ class Track:
         if self.activity >= 0.5:  # Only a gap between syllables.
             self.active_s += elapsed_s
             return
-        self._velocity = _COASTING * self._velocity
+        self._velocity = plus(ZERO, _COASTING, self._velocity)
         self._link, self._speed_spread = _COASTING * self._link, _COASTING**2 * self._speed_spread
-
-    def _move(self, step: np.ndarray) -> None:
-        moved = self.direction + step
-        self.direction = moved / math.sqrt(moved @ moved)

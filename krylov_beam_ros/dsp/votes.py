@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..kernels import packing, votes
@@ -18,8 +16,6 @@ _MOST_WHITENED = 64
 """More microphones than this reject a diffuse field well enough by their number."""
 _STEADY = 0.08
 """What a vote counts when its bin is not rising. At an onset the direct sound is still ahead of its echoes."""
-_RISE = (2.0, 8.0)
-"""Power over the recent past at which a bin starts to count as an onset, and counts in full."""
 _NEGLIGIBLE = 1e-5
 
 
@@ -44,10 +40,10 @@ class Voters:
         self._gains = packing.zeros(self._tiles, steering.directions, 1)
         votes.fit_gains(self._whiteners, steering.vectors, len(live), self._work, self._gains)
         self._weigh_bins(self._wavenumbers * self._radius_m * np.sqrt(2 / plan.array.dimensions))
-        self.good_vote = float(self._say.max()) * min(1.0, 4 / len(live)) ** 0.5
+        self.good_vote = float(self._voices[:, votes.SAY].max()) * min(1.0, 4 / len(live)) ** 0.5
         """The weight of one bin that hears a source clearly. With more microphones a close fit is rarer."""
         if len(live) < min(3, plan.array.size):  # What is left of the array cannot tell the grid's points apart.
-            self._say[:] = 0
+            self._voices[:, votes.SAY] = 0
         self.reset()
 
     def _coherence(self, wavenumbers: np.ndarray) -> np.ndarray:
@@ -68,15 +64,12 @@ class Voters:
         Under 1 a bin tells little of direction. Under 2 it blends two sources into one between them, which only
         a slight impurity betrays; a steady sound does that all the time, so there it counts for less.
         """
-
-        def tiled(values: np.ndarray) -> np.ndarray:
-            return np.pad(values, (0, -len(values) % LANES)).astype(np.float32).reshape(-1, 1, LANES)
-
         say, resolved = np.minimum(sizes, 1.0) ** 2 + 1e-9, np.clip(sizes / 2, 0.25, 1.0)
-        self._say, self._steady = tiled(say / say.sum() / votes.BATCH), tiled(_STEADY * resolved**2)
         # The fewer the microphones, the closer a fit must be to mean anything.
-        self._fit_power = np.float32(min(8.0, 20 / np.sqrt(self._channels)))
-        self._purity_power = tiled(self._fit_power / resolved)
+        power = np.full(len(sizes), min(8.0, 20 / np.sqrt(self._channels)))
+        rows = np.array([say / say.sum() / votes.BATCH, _STEADY * resolved**2, power, power / resolved], np.float32)
+        rows = np.pad(rows, ((0, 0), (0, -len(sizes) % LANES)))
+        self._voices = np.ascontiguousarray(rows.reshape(len(rows), -1, LANES).swapaxes(0, 1))
 
     def reset(self) -> None:
         """Forget the frames heard."""
@@ -96,12 +89,7 @@ class Voters:
     def count(self) -> np.ndarray:
         """The batch's votes as ``votes.tally`` sums them. Their weights add up to at most 1."""
         votes.choose(self._probes, self._steering.vectors, self._gains, self._ballots)
-        ballots = self._ballots.reshape(self._tiles, votes.BATCH, votes.BALLOT_SIZE, LANES).transpose(2, 0, 1, 3)
-        fit, purity = np.log(np.clip(ballots[votes.FIT : votes.PURITY + 1], 1e-3, 1.0))
-        agreement = np.exp(np.maximum(self._fit_power * fit + self._purity_power * purity, -30))
-        onset = np.log(np.clip(ballots[votes.RISE], *_RISE) / _RISE[0]) / math.log(_RISE[1] / _RISE[0])
-        weights = agreement * (self._steady + (1 - _STEADY) * onset) * self._say
-        arguments = (self._probes, self._steering.vectors, self._gains, self._ballots, np.ascontiguousarray(weights))
+        arguments = (self._probes, self._steering.vectors, self._gains, self._ballots, self._voices)
         votes.tally(*arguments, _NEGLIGIBLE * self.good_vote, *self._places, self._tally)
         return self._tally
 

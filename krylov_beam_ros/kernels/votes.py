@@ -4,6 +4,8 @@ With P the inverse of the field's coherence, the fit of steering d to a vector u
 |d^H P u|^2 / ((d^H P d)(u^H P u)), from 0 to 1. An empty ``whiteners`` stands for P = I.
 """
 
+import math
+
 from .compiling import Floats2, GivenSpectra, Indices, Tiles, kernel, routine
 from .linear import inner, multiply
 from .packing import gather
@@ -28,6 +30,10 @@ BATCH = 4
 DEPTH = 3
 # For each frame of a batch, the rows of ``ballots``.
 CHOICE, FIT, PURITY, RISE, BALLOT_SIZE = range(5)
+# The rows of ``voices``: a bin's weight, the share of it that a steady sound gets, and the powers of fit and purity.
+SAY, STEADY, FIT_POWER, PURITY_POWER = range(4)
+_ONSET_FROM, _ONSET_TO, _ONSET_SHARE = 2.0, 8.0, 0.92
+"""The rise at which a bin starts to count as an onset, that at which it counts in full, and what that adds."""
 # The rows of a tally, after x, y and z.
 WEIGHT, SQUARE, TALLY_SIZE = 3, 4, 5
 
@@ -136,13 +142,27 @@ def fit_at(probes: Tiles, steerings: Tiles, gains: Tiles, tile: int, lane: int, 
     return (total.real * total.real + total.imag * total.imag) * gains[tile, direction, lane]
 
 
+@routine
+def weight_of(ballots: Tiles, voices: Tiles, tile: int, lane: int, place: int) -> float:
+    """A vote counts for more when the fit is close, the snapshots agree and the bin's power is rising."""
+    first = place * BALLOT_SIZE
+    fit, purity = min(ballots[tile, first + FIT, lane], 1.0), min(ballots[tile, first + PURITY, lane], 1.0)
+    if not (fit > 1e-3 and purity > 1e-3):
+        return 0.0
+    doubt = voices[tile, FIT_POWER, lane] * math.log(fit) + voices[tile, PURITY_POWER, lane] * math.log(purity)
+    rise, share = ballots[tile, first + RISE, lane], voices[tile, STEADY, lane]
+    if rise > _ONSET_FROM:
+        share += _ONSET_SHARE * min(math.log(rise / _ONSET_FROM) / math.log(_ONSET_TO / _ONSET_FROM), 1.0)
+    return voices[tile, SAY, lane] * share * math.exp(doubt)
+
+
 @kernel
 def tally(
     probes: Tiles,
     steerings: Tiles,
     gains: Tiles,
     ballots: Tiles,
-    weights: Tiles,
+    voices: Tiles,
     negligible: float,
     before: Indices,
     after: Indices,
@@ -160,7 +180,7 @@ def tally(
     for tile in range(len(probes)):
         for place in range(BATCH):
             for lane in range(LANES):
-                weight = weights[tile, place, lane]
+                weight = weight_of(ballots, voices, tile, lane, place)
                 if not weight > negligible:
                     continue
                 choice = int(ballots[tile, place * BALLOT_SIZE + CHOICE, lane])
