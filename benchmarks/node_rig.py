@@ -27,6 +27,7 @@ from krylov_beam_ros.nodes.publishing import AUDIO_DEPTH, build
 
 EPOCH_NS = 1_000 * 10**9
 _NUMBERS = itertools.count()
+_RESULTS = {"beams", "status", "spectrum", "sources"}
 
 
 def frame(samples: np.ndarray, first: int, rate: float = 16000.0, origin_ns: int = EPOCH_NS, frame_id: str = "") -> Any:
@@ -136,8 +137,10 @@ class Rig:
         return heard
 
     def connect(self, *publishers: Any) -> None:
-        """Wait until the beamformer takes audio, and the probe's publishers have found their subscribers."""
+        """Wait until the beamformer takes audio and has found the probe, and the probe's publishers their readers."""
         self.until(lambda: "beamformer" in self.diagnostics and all(p.get_subscription_count() for p in publishers))
+        topics = {each.topic_name.rpartition("/")[2] for each in self.node.subscriptions} & _RESULTS
+        self.until(lambda: topics <= set(self.figures()["subscribed_outputs"].split()))
 
     def call(self, kind: Any, service: str, request: Any) -> Any:
         """Call a service, and return its response."""

@@ -9,8 +9,8 @@ from ..errors import InputError
 from ..formats import messages
 from ..formats.text import read_yaml
 
-_DISCOVERY_S = 2
-"""The beamformer subscribes only once it has seen the player's publisher."""
+_DISCOVERY_S = 4
+"""Fast DDS can take one period of its announcements, 3 s, to connect the player and the beamformer."""
 
 
 def audio_topic(bag: str, wanted: str = "") -> str:

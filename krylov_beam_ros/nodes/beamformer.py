@@ -43,6 +43,7 @@ class Beamformer(ProductNode):
         self._frame = ""
         self._block_s = 0.0
         self._reported_drops = 0
+        self._subscribed = ""
         self._unexplained = 0
         """Samples lost since the middleware's queue was last empty."""
         self._heap = memory.Heap()
@@ -101,6 +102,7 @@ class Beamformer(ProductNode):
             "array": self.values["array"],
             "input_type": self._input.description,
             "input_reliability": "reliable" if self._input.reliable else "best effort",
+            "subscribed_outputs": self._subscribed,
             **self._counts(),
             "ignored_blocks": self._sequencer.ignored_blocks,
             "restarts": self._sequencer.restarts,
@@ -172,6 +174,9 @@ class Beamformer(ProductNode):
             self.reporter.event(notice.kind, notice.text)
 
     def _report_state(self) -> None:
+        if (subscribed := self._outputs.subscribed) != self._subscribed:
+            self._subscribed = subscribed
+            self.reporter.refresh()
         if not 0 < self._input.streak < QUEUE_DEPTH:  # else it is too early to say whose fault a gap is
             for notice in self._sequencer.take_notices():
                 self.reporter.event(notice.kind, notice.text)

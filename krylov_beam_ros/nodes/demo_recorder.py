@@ -47,6 +47,7 @@ class Recorder(View):
         self._tracks: list[tuple[float, int, float, float]] = []
         self._ended_at = math.inf
         self._played = self._beamformed = 0
+        self._connected = False
         self.played_s = 0.0
         self.min_wng_db = math.inf
         self.status: Any = None
@@ -54,7 +55,6 @@ class Recorder(View):
         """For each channel of the beams, the sources that it has followed and their latest directions."""
         super().__init__()
         self.listen(AudioFrame, "beams", self._keep_beams)
-        self.listen(AudioFrame, "audio", self._on_audio)
         for topic in ("markers", "truth_markers"):
             self.listen(MarkerArray, topic, lambda _: None)
 
@@ -70,6 +70,12 @@ class Recorder(View):
             callback(message)
 
         self.create_subscription(kind, topic, take, AUDIO_DEPTH)
+
+    def take_figures(self, figures: dict[str, str]) -> None:
+        """The simulator waits for this node to subscribe to the audio: do so once no result can be missed."""
+        if not self._connected and {"beams", *self._keepers} <= set(figures.get("subscribed_outputs", "").split()):
+            self._connected = True
+            self.listen(AudioFrame, "audio", self._on_audio)
 
     def waiting_text(self) -> str:
         return "waiting for a spectrum" if self._played else "starting the nodes"

@@ -33,6 +33,12 @@ class Outputs:
         self.status: Status | None = None
         """The latest."""
 
+    @property
+    def subscribed(self) -> str:
+        """The results that reach a subscriber. Only the publisher's side can tell: discovery is not mutual at once."""
+        outlets = {"beams": self._beams, "status": self._status, "spectrum": self._spectrum, "sources": self._sources}
+        return " ".join(topic for topic, outlet in outlets.items() if outlet.wanted)
+
     def set_pcm(self, on: bool) -> None:
         """Start or stop the 16-bit output."""
         if on and self._pcm is None:

@@ -75,6 +75,9 @@ class View(ProductNode):
         """Subscribe to one of the topics that are drawn."""
         self.create_subscription(kind, topic, callback, _WATCHING)
 
+    def take_figures(self, figures: dict[str, str]) -> None:
+        """Called with the keys and values of each diagnostics message from this namespace."""
+
     def waiting_text(self) -> str:
         """Why there may be no spectrum."""
         topic = self.resolve_topic_name("spectrum")
@@ -138,6 +141,7 @@ class View(ProductNode):
             if (namespace or "/") == self.get_namespace():
                 told = [p.value for p in status.values if p.key.startswith("problem.") and p.key not in self.expected]
                 self._problems[name] = time.monotonic(), [f"{name}: {text}" for text in told]
+                self.take_figures({pair.key: pair.value for pair in status.values})
 
 
 def main() -> int:

@@ -1,5 +1,6 @@
 """The demo as a user starts it, without a terminal."""
 
+import contextlib
 import re
 import subprocess
 import sys
@@ -10,9 +11,11 @@ import soundfile
 
 pytest.importorskip("rclpy")
 
+import rclpy
 from rosbags.highlevel import AnyReader
 
 from krylov_beam_ros import Engine, Settings, load_array
+from krylov_beam_ros.nodes.demo_recorder import Recorder
 
 from ..conftest import ROOT
 
@@ -34,6 +37,23 @@ def test_the_scene_ends_by_itself_and_leaves_a_picture_a_beam_and_a_bag(tmp_path
         audio = [bag.deserialize(data, c.msgtype) for c, _, data in bag.messages(bag.topics["/audio"].connections)]
     assert sum(len(each.data) // each.channels for each in audio) == 2 * 16000
     assert "would be replaced" in demo(tmp_path, "demo_output/bag", "--array", "minidsp_uma16").stderr
+
+
+def test_the_simulator_gets_its_go_only_when_the_beamformer_has_found_the_recorder(rig, tmp_path):
+    with contextlib.ExitStack() as stack:
+        rclpy.init(args=["--ros-args", "-r", f"__ns:={rig.namespace}"])
+        stack.callback(rclpy.shutdown)
+        recorder = Recorder("", tmp_path, stack, [])
+        stack.callback(recorder.destroy_node)
+
+        def takes_audio():
+            rclpy.spin_once(recorder, timeout_sec=0)
+            return any(each.topic_name.endswith("/audio") for each in recorder.subscriptions)
+
+        assert not takes_audio()
+        rig.start("beamformer")
+        rig.until(takes_audio)
+        rig.until(lambda: rig.figures().get("subscribed_outputs") == "beams status spectrum sources")
 
 
 def test_mono_files_with_odd_names_give_the_engines_beam(tmp_path):

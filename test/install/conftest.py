@@ -1,0 +1,1 @@
+from ..nodes.conftest import rig  # noqa: F401
