@@ -6,8 +6,7 @@ import math
 
 import numpy as np
 
-from ..kernels import beams, frames, packing
-from ..kernels.simd import LANES
+from ..kernels import frames, packing
 from .mpdr import BeamSet, SlidingMpdr
 from .settings import Settings
 from .steering import Propagation, Steering
@@ -38,6 +37,7 @@ class Bank:
         self.guard_actions = 0
         """Since the caller last set it to 0."""
         self._mean_mu = 0.0
+        self._beam_count = -1
 
     @property
     def loading_db(self) -> float:
@@ -46,8 +46,14 @@ class Bank:
 
     def aim(self, propagation: Propagation, directions: np.ndarray) -> None:
         """Point one beam at each of (beams, 3) directions, from the next hop on."""
-        self._beam_set = BeamSet(propagation.towards(directions, self.bins), self.mpdr.tiles)
-        self._rest_steering = propagation.towards(directions, self._rest).vectors
+        if len(directions) == self._beam_count:
+            aim = propagation.phases_and_gains(directions)
+            packing.make_steering(self.bins, *aim, self._beam_set.steering.vectors)
+            packing.make_steering(self._rest, *aim, self._rest_steering)
+            return
+        self._beam_count = len(directions)
+        self._beam_set: BeamSet = BeamSet(propagation.towards(directions, self.bins), self.mpdr.tiles)
+        self._rest_steering: np.ndarray = propagation.towards(directions, self._rest).vectors
         self._rest_outputs = packing.zeros(len(self._rest_steering), len(directions))
         self._spectra = np.zeros((len(directions), len(self.bins) + len(self._rest)), np.complex64)
 
@@ -69,6 +75,6 @@ class Bank:
         if self._powers.shape[1] != steering.directions:
             self._powers = packing.zeros(self.mpdr.tiles, steering.directions, 1)
         scale = self.mpdr.sweep(steering, self._powers, self._scan_noise)
-        self.guard_actions += int(self.mpdr.reports[:, beams.MENDED].sum())
-        power = self._powers.sum(axis=0) @ np.full(LANES, scale, np.float32)
-        return 10 * np.log10(np.maximum(power, np.float32(10 ** (SILENCE_DB / 10))))
+        power_db = np.empty(steering.directions, np.float32)
+        self.guard_actions += frames.sum_bins(self._powers, self.mpdr.reports, scale, SILENCE_DB, power_db)
+        return power_db

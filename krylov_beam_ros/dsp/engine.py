@@ -12,9 +12,10 @@ from ..errors import InputError
 from ..kernels import warm
 from . import limits
 from .bank import Bank
-from .geometry import MicArray, unit_vectors
+from .geometry import MicArray
 from .grid import Grid
 from .health import Monitor
+from .nearness import vector_of
 from .plan import BANK_SETTINGS, SCAN_SETTINGS, Plan, make_plan
 from .postfilter import Postfilter
 from .results import HeardSource, Output, Source, Spectrum, Status
@@ -152,7 +153,7 @@ class Engine:
             directions, ids = list(self.settings.beam_directions_deg), [-1] * self.beam_count
             self._channels = list(range(self.beam_count))
         self._beam_directions, self._beam_ids = tuple(directions), tuple(ids)
-        aimed = unit_vectors(*np.array(directions)[self._channels].T)
+        aimed = np.array([vector_of(*directions[beam]) for beam in self._channels]).reshape(-1, 3)
         levels = self._monitor.levels
         self._bank.aim(
             self._propagation if levels is None else replace(self._propagation, levels=levels[self._live]), aimed
@@ -221,7 +222,7 @@ class Engine:
         taken = self._analysis.taken
         time_s = (self._origin + max(0, taken - self.fft_size // 2)) / self.sample_rate
         monitor = self._monitor
-        if monitor.levels is not None:
+        if monitor.levels is not None and self.settings.scan_rate_hz:
             spectrum = spectrum * (1 / monitor.levels[self._live])
         scanned = self._scanner.hear(spectrum, self._bank, taken, time_s, self.scan_thinning)
         if scanned is not None:
@@ -229,10 +230,10 @@ class Engine:
             if self.settings.follow_sources and not self._is_aimed_at(scanned.sources):
                 self._aim(scanned.sources)
         if taken % monitor.period == 0:
-            levels = monitor.levels
-            if monitor.check(self._analysis, whole, time_s):
+            new_faults, new_levels = monitor.check(self._analysis, whole, time_s)
+            if new_faults:
                 self._use(self._plan, np.setdiff1d(np.arange(self.array.size), list(monitor.faults)), new_bank=True)
-            elif monitor.levels is not levels:
+            elif new_levels:
                 self._aim(self._scanner.sources)
 
     def _status(self, hops: int, floor_db: float, worst: np.ndarray, guard_actions: int) -> Status:

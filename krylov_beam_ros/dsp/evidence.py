@@ -48,7 +48,7 @@ class Evidence:
         self.nearness, self._grid = Nearness(axes, width), grid
         self._links = _neighbours(grid.directions @ axes.T, width)
         self._maps = np.zeros((3, votes.WEIGHT + 1, len(grid)), np.float32)
-        self._rates = 1 - np.array([_QUICK, _SLOW, _PATIENT], np.float32)[:, None, None]
+        self._rates = 1 - np.array([_QUICK, _SLOW, _PATIENT], np.float32)
         self.slow = self._maps[1, votes.WEIGHT]
         """The map that a spectrum shows."""
         self._peaks = np.zeros((_MOST_PEAKS, 5), np.float32)
@@ -60,7 +60,7 @@ class Evidence:
 
     def set_thresholds(self, scale: float, mask_sectors_deg: tuple[float, ...]) -> None:
         """A peak must stand clear of what noise gets by chance. Votes inside the sectors are thrown away."""
-        self._open = (~in_sectors(self._grid.azimuth_deg, mask_sectors_deg)).astype(np.float32)
+        self._open = ~in_sectors(self._grid.azimuth_deg, mask_sectors_deg) if mask_sectors_deg else None
         self._birth = self._threshold(*_BIRTH, _SLOW) * np.float32(scale)
         self._late_birth = self._threshold(*_BIRTH, _PATIENT) * np.float32(scale)
         self._sound = self._threshold(*_SOUND, _QUICK) * np.float32(scale)
@@ -81,10 +81,11 @@ class Evidence:
         self._maps[:] = 0
 
     def add(self, tally: np.ndarray) -> None:
-        """Take one batch of votes."""
-        fresh = tally[: votes.WEIGHT + 1] * self._open
-        fresh[votes.WEIGHT] = self._smoothed(fresh[votes.WEIGHT])
-        self._maps += self._rates * (fresh + np.float32(1e-20) - self._maps)  # Never so small as to be denormal.
+        """Take one batch of votes, which it may overwrite."""
+        if self._open is not None:
+            tally = tally * self._open
+        maps.smooth(*self._links, tally[votes.WEIGHT].copy(), tally[votes.WEIGHT])
+        maps.remember(tally, self._rates, self._maps)
 
     def sounding(self) -> list[Peak]:
         """Peaks good enough to move a known source, highest first."""

@@ -27,7 +27,7 @@ class Monitor:
         self._company, self._judge = Company(plan), Judge(plan.array.size, self._period_s)
         self._runs: dict[str, tuple[float, float, bool]] = {}
         self.levels: np.ndarray | None = None
-        """How loud each microphone hears, if they differ. It is a new object whenever it changes."""
+        """How loud each microphone hears, if they differ."""
         self.notices: list[Notice] = []
 
     @property
@@ -48,8 +48,8 @@ class Monitor:
                 "not_finite", f"NaN, infinite or huge samples at {time_s:.2f} s were taken as 0; check the driver."
             )
 
-    def check(self, analysis: Analysis, spectrum: np.ndarray, time_s: float) -> bool:
-        """Look at the newest period, and at its (all bins, M) spectrum. Returns whether ``faults`` changed."""
+    def check(self, analysis: Analysis, spectrum: np.ndarray, time_s: float) -> tuple[bool, bool]:
+        """Look at the newest period and its (all bins, M) spectrum. Returns whether faults and levels changed."""
         low, high, offset, clipped, twin = watch.measure(
             analysis.history, analysis.taken, self.period, self._statistics
         )
@@ -76,10 +76,9 @@ class Monitor:
         # Focusing has levels of its own, tones too few bins to tell, and delay-and-sum cancels nothing.
         adapts = settings.loading != "delay_and_sum" and settings.wng_loss_db > 0
         matching = settings.match_levels and adapts and not (settings.focus_distance_m or settings.frequencies_hz)
-        levels = self._company.levels(self.faults) if matching else None
-        if levels is None or self.levels is None or (levels != self.levels).any():
-            self.levels = levels
-        return before != list(self.faults)
+        old, new = self.levels, self._company.levels(self.faults) if matching else None
+        self.levels = new
+        return before != list(self.faults), old is not new if old is None or new is None else bool((old != new).any())
 
     def _is_news(self, kind: str, time_s: float, lasting_s: float) -> bool:
         """True once for each trouble, when it has lasted ``lasting_s`` without a break."""

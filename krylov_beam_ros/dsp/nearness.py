@@ -26,6 +26,12 @@ def unit(vector: Vector) -> Vector:
     return plus(ZERO, 1 / (math.hypot(*vector) + 1e-30), vector)
 
 
+def vector_of(azimuth_deg: float, elevation_deg: float) -> Vector:
+    """The unit vector of one direction."""
+    azimuth, elevation = math.radians(azimuth_deg), math.radians(elevation_deg)
+    return math.cos(elevation) * math.cos(azimuth), math.cos(elevation) * math.sin(azimuth), math.sin(elevation)
+
+
 def angles_of(direction: Vector) -> tuple[float, float]:
     """Azimuth in [0, 360) and elevation of one vector."""
     x, y, z = direction

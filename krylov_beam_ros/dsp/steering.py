@@ -19,6 +19,7 @@ class Steering:
 
     vectors: np.ndarray
     norms: np.ndarray
+    """Each vector's |d|^2. One tile serves all."""
     bins: int
     """1 serves every bin."""
     channels: int
@@ -29,6 +30,13 @@ class Steering:
     def directions(self) -> int:
         """Vectors in each bin."""
         return self.norms.shape[1]
+
+    def twins(self) -> np.ndarray:
+        """For each direction the other of its pair, or itself."""
+        twins = np.arange(self.directions, dtype=np.int64)
+        if self.pairs is not None:
+            twins[self.pairs] = self.pairs.reshape(-1, 2)[:, ::-1].ravel()
+        return twins
 
 
 def steering_bytes(bins: int, directions: int, channels: int) -> int:
@@ -81,11 +89,15 @@ class Propagation:
     def towards(self, directions: np.ndarray, bins: np.ndarray) -> Steering:
         """Steering for (G, 3) unit directions at the FFT bins ``bins``."""
         tiles, channels = packing.tiles_for(len(bins)), len(self.centred)
-        vectors, norms = packing.zeros(tiles, len(directions) * channels), packing.zeros(tiles, len(directions), 1)
+        vectors, norms = packing.zeros(tiles, len(directions) * channels), packing.zeros(1, len(directions), 1)
         norms.fill(channels)
+        packing.make_steering(bins, *self.phases_and_gains(directions), vectors)
+        return Steering(vectors, norms, len(bins), channels)
+
+    def phases_and_gains(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(G, M) each, as ``make_steering`` takes them. The squares of a direction's gains add up to M."""
         nearer, gains = paths(self.centred, directions, self.distance_m)
         if self.levels is not None:
             gains = gains * self.levels
             gains /= np.sqrt(np.mean(gains**2, axis=1, keepdims=True))
-        packing.make_steering(bins, self.radians_per_metre * nearer, gains, vectors)
-        return Steering(vectors, norms, len(bins), channels)
+        return self.radians_per_metre * nearer, gains

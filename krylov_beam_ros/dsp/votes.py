@@ -30,6 +30,7 @@ class Voters:
         self._radius_m = float(np.sqrt(np.mean(self._distances**2) / 2))
         self.resolution = 0.4 / float(self._wavenumbers[-1] * self._radius_m + 1e-9)
         """Roughly how widely one source's votes scatter, in radians."""
+        self._twins = steering.twins()
         self._work = packing.zeros(1, len(live))
         self._places = (*plan.grid.sides(), plan.grid.directions.astype(np.float32))
         self._tally = np.zeros((votes.TALLY_SIZE, len(plan.grid)), np.float32)
@@ -88,9 +89,9 @@ class Voters:
 
     def count(self) -> np.ndarray:
         """The batch's votes as ``votes.tally`` sums them. Their weights add up to at most 1."""
-        votes.choose(self._probes, self._steering.vectors, self._gains, self._ballots)
-        arguments = (self._probes, self._steering.vectors, self._gains, self._ballots, self._voices)
-        votes.tally(*arguments, _NEGLIGIBLE * self.good_vote, *self._places, self._tally)
+        arguments = (self._probes, self._steering.vectors, self._twins, self._gains, self._ballots)
+        votes.choose(*arguments)
+        votes.tally(*arguments, self._voices, _NEGLIGIBLE * self.good_vote, *self._places, self._tally)
         return self._tally
 
     def chance(self) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -131,8 +131,7 @@ def advance(
                 report[DRIFT] = slide_sum(matrix, ring, m, window, slot, work, report[DRIFT], tile)
         if not beams:
             continue
-        own = min(tile, steerings.shape[0] - 1)
-        steering, norm = complexes(steerings, own), reals(norms, own)
+        steering, norm = complexes(steerings, min(tile, len(steerings) - 1)), reals(norms, min(tile, len(norms) - 1))
         weight, squared = complexes(weights, tile), reals(noise, tile)
         trace, scale = scale_of(matrix, n)
         mu, mended = spread(UNBOUNDED), spread(0.0)

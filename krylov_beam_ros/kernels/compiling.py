@@ -18,6 +18,7 @@ from numba.extending import register_jitable
 Tiles = Annotated[np.ndarray, types.float32[:, :, ::1]]
 Floats = Annotated[np.ndarray, types.float32[::1]]
 Floats2 = Annotated[np.ndarray, types.float32[:, ::1]]
+Floats3 = Tiles
 Doubles = Annotated[np.ndarray, types.float64[::1]]
 Doubles2 = Annotated[np.ndarray, types.float64[:, ::1]]
 Indices = Annotated[np.ndarray, types.int64[::1]]

@@ -1,4 +1,6 @@
-"""The time-domain ends of a hop, and the assembly of the beams' spectrum between them."""
+"""The time-domain ends of a hop, and the assembly of results from their tiles."""
+
+import math
 
 import numpy as np
 
@@ -6,7 +8,7 @@ from .beams import MENDED, MU, TRACE_SUM
 from .compiling import Doubles, Floats, Floats2, GivenFloats2, GivenSpectra, Indices, Spectra, Tiles, kernel
 from .linear import inner
 from .packing import gather
-from .simd import LANES, complexes
+from .simd import LANES, complexes, reals
 
 _TINY = np.float32(1e-15)
 _HUGE = np.float32(1e12)
@@ -93,3 +95,20 @@ def summarise(reports: Tiles, noise: Tiles, bins: int, worst: Doubles) -> tuple[
         for beam in range(len(worst)):
             worst[beam] = max(worst[beam], noise[tile, beam, lane])
     return mended, total / max(sounding, 1)
+
+
+@kernel
+def sum_bins(powers: Tiles, reports: Tiles, scale: float, least_db: float, out: Floats) -> int:
+    """out = scale times a sweep's ``powers`` over all bins, in dB; this spoils ``powers``. Returns the bins mended."""
+    sums, mended = reals(powers, 0), 0
+    for tile in range(len(powers)):
+        for direction in range(len(out) if tile else 0):
+            sums[direction] = sums[direction] + reals(powers, tile)[direction]
+        for lane in range(LANES):
+            mended += int(reports[tile, MENDED, lane])
+    for direction in range(len(out)):
+        total = 0.0
+        for lane in range(LANES):
+            total += powers[0, direction, lane]
+        out[direction] = max(10.0 * math.log10(scale * total + 1e-300), least_db)
+    return mended

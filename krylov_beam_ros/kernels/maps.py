@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiling import Floats, Floats2, Indices, kernel
+from .compiling import Floats, Floats2, Floats3, Indices, kernel
 
 
 @kernel
@@ -14,6 +14,16 @@ def smooth(starts: Indices, neighbours: Indices, weights: Floats, given: Floats,
         if given[i] > 0.0:
             for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
                 out[np.uint64(neighbours[k])] += weights[k] * given[i]
+
+
+@kernel
+def remember(fresh: Floats2, rates: Floats, maps: Floats3) -> None:
+    """Move each of ``maps`` towards ``fresh`` by its rate, and keep it clear of the denormals."""
+    for which in range(len(maps)):
+        rate = rates[which]
+        for row in range(maps.shape[1]):
+            for i in range(maps.shape[2]):
+                maps[which, row, i] += rate * (fresh[row, i] + np.float32(1e-20) - maps[which, row, i])
 
 
 @kernel

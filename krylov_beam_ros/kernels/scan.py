@@ -21,6 +21,7 @@ from .loading import (
     scale_of,
 )
 from .simd import (
+    AHEAD,
     Cursor,
     Real,
     abs2,
@@ -76,8 +77,8 @@ def transform_mirrored(
     e0 = e1 = e2 = e3 = spread(0.0)
     for i in range(rows):
         row = matrix + i * columns
-        prefetch(other, columns + 2 * i)
-        prefetch(other, columns + 2 * i + 1)
+        prefetch(other, columns + AHEAD + 2 * i)
+        prefetch(other, columns + AHEAD + 2 * i + 1)
         a = b = c = d = pair(0.0, 0.0)
         for j in range(i + 1 if shape == _LOWER else columns):
             entry = row[j]
@@ -160,8 +161,8 @@ def sweep(
     limit = rule[GAIN_LIMIT] * SLACK if rule[GUARD] else 1e30
     for tile in range(first, last):
         ring, matrix, report = complexes(rings, tile), complexes(matrices, tile), reals(reports, tile)
-        own = min(tile, steerings.shape[0] - 1)
-        steering, norm, power = complexes(steerings, own), reals(norms, own), reals(powers, tile)
+        steering, norm = complexes(steerings, min(tile, len(steerings) - 1)), reals(norms, min(tile, len(norms) - 1))
+        power = reals(powers, tile)
         trace, scale = scale_of(matrix, n)
         mu, mended, worst = spread(UNBOUNDED), spread(0.0), spread(0.0)
         if rule[KIND] == DELAY_AND_SUM:

@@ -20,6 +20,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
+AHEAD = 32
+"""How many items before their use to ``prefetch``: enough to cover a read from main memory."""
 
 Real = Any
 Complex = Any

@@ -10,13 +10,18 @@ from .compiling import Floats2, GivenSpectra, Indices, Tiles, kernel, routine
 from .linear import inner, multiply
 from .packing import gather
 from .simd import (
+    AHEAD,
     LANES,
+    Complex,
+    Cursor,
+    Real,
     abs2,
-    add_conj,
     add_product,
     complexes,
+    im,
     larger,
     pair,
+    prefetch,
     re,
     reals,
     spread,
@@ -109,37 +114,57 @@ def listen(
         level[DEPTH], level[DEPTH + 1] = power, where((past > 1e-30) & (power > 0.0), past, 0.0)
 
 
+@routine
+def contest(ballot: Cursor, response: Complex, gain: Real, direction: int) -> None:
+    """Make ``direction`` the ballot's choice where it fits better."""
+    fit = abs2(response) * gain
+    ballot[CHOICE], ballot[FIT] = where(fit > ballot[FIT], direction, ballot[CHOICE]), larger(fit, ballot[FIT])
+
+
 @kernel
-def choose(probes: Tiles, steerings: Tiles, gains: Tiles, ballots: Tiles) -> None:
-    """Fill in each probe's best direction and its fit."""
+def choose(probes: Tiles, steerings: Tiles, twins: Indices, gains: Tiles, ballots: Tiles) -> None:
+    """Fill in each probe's best direction and its fit.
+
+    ``twins`` has for each direction the one with conjugate steering, or itself. The later of two is never read.
+    """
     m = probes.shape[1] // BATCH
     for tile in range(len(probes)):
-        probe, steering, gain = complexes(probes, tile), complexes(steerings, tile), reals(gains, tile)
         ballot = reals(ballots, tile)
         for place in range(BATCH):
             ballot[place * BALLOT_SIZE + CHOICE] = ballot[place * BALLOT_SIZE + FIT] = 0.0
-        for direction in range(gains.shape[1]):
-            t0 = t1 = t2 = t3 = pair(0.0, 0.0)
+        for direction in range(len(twins)):
+            twin = twins[direction]
+            if twin < direction:
+                continue
+            steering, gain = complexes(steerings, tile) + direction * m, reals(gains, tile)[direction]
             for i in range(m):
-                entry = steering[i]
-                t0, t1 = add_conj(t0, probe[i], entry), add_conj(t1, probe[m + i], entry)
-                t2, t3 = add_conj(t2, probe[2 * m + i], entry), add_conj(t3, probe[3 * m + i], entry)
-            steering, own = steering + m, ballot
-            for response in (abs2(t0), abs2(t1), abs2(t2), abs2(t3)):
-                fit = response * gain[direction]
-                own[CHOICE], own[FIT] = where(fit > own[FIT], direction, own[CHOICE]), larger(fit, own[FIT])
-                own = own + BALLOT_SIZE
+                prefetch(steering, AHEAD + i)
+            for place in range(0, BATCH, 2):
+                probe, one = complexes(probes, tile) + place * m, ballot + place * BALLOT_SIZE
+                a = b = c = d = pair(0.0, 0.0)
+                for i in range(m):
+                    real, imaginary = re(steering[i]), im(steering[i])
+                    a, b = add_product(a, probe[i], real), add_product(b, probe[i], imaginary)
+                    c, d = add_product(c, probe[m + i], real), add_product(d, probe[m + i], imaginary)
+                contest(one, pair(re(a) + im(b), im(a) - re(b)), gain, direction)
+                contest(one + BALLOT_SIZE, pair(re(c) + im(d), im(c) - re(d)), gain, direction)
+                if twin > direction:
+                    contest(one, pair(re(a) - im(b), im(a) + re(b)), gain, twin)
+                    contest(one + BALLOT_SIZE, pair(re(c) - im(d), im(c) + re(d)), gain, twin)
 
 
 @routine
-def fit_at(probes: Tiles, steerings: Tiles, gains: Tiles, tile: int, lane: int, place: int, direction: int) -> float:
+def fit_at(
+    probes: Tiles, steerings: Tiles, twins: Indices, gains: Tiles, tile: int, lane: int, place: int, direction: int
+) -> float:
     """One probe's fit to one direction, for a single lane."""
-    m, total = probes.shape[1] // BATCH, 0j
+    m, total, read = probes.shape[1] // BATCH, 0j, min(direction, twins[direction])
+    sign = -1.0 if read == direction else 1.0
     for i in range(m):
         probe = complex(probes[tile, place * m + i, lane], probes[tile, place * m + i, LANES + lane])
-        entry = complex(steerings[tile, direction * m + i, lane], -steerings[tile, direction * m + i, LANES + lane])
+        entry = complex(steerings[tile, read * m + i, lane], sign * steerings[tile, read * m + i, LANES + lane])
         total += probe * entry
-    return (total.real * total.real + total.imag * total.imag) * gains[tile, direction, lane]
+    return (total.real * total.real + total.imag * total.imag) * gains[tile, read, lane]
 
 
 @routine
@@ -160,6 +185,7 @@ def weight_of(ballots: Tiles, voices: Tiles, tile: int, lane: int, place: int) -
 def tally(
     probes: Tiles,
     steerings: Tiles,
+    twins: Indices,
     gains: Tiles,
     ballots: Tiles,
     voices: Tiles,
@@ -187,8 +213,8 @@ def tally(
                 left, right, shift = before[choice], after[choice], 0.0
                 if left != right:
                     best = ballots[tile, place * BALLOT_SIZE + FIT, lane]
-                    fall_left = max(best - fit_at(probes, steerings, gains, tile, lane, place, left), 0.0)
-                    fall_right = max(best - fit_at(probes, steerings, gains, tile, lane, place, right), 0.0)
+                    fall_left = max(best - fit_at(probes, steerings, twins, gains, tile, lane, place, left), 0.0)
+                    fall_right = max(best - fit_at(probes, steerings, twins, gains, tile, lane, place, right), 0.0)
                     shift = 0.25 * (fall_left - fall_right) / (fall_left + fall_right + 1e-12)
                 for axis in range(3):
                     along = directions[right, axis] - directions[left, axis]
