@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import scipy.fft
 
 from ..errors import InputError
 from ..kernels import frames
-from .fourier import RealFft
 from .limits import MAX_FFT_SIZE
 from .settings import Settings
 
@@ -58,7 +58,7 @@ class Analysis:
         self._channels = np.array(channel_map, dtype=np.int64)
         self._fft_size, self._hop_size = fft_size, hop_size
         self._window = analysis_window(fft_size).astype(np.float32)
-        self._frame, self._fft = np.zeros((fft_size, len(channel_map)), np.float32), RealFft(fft_size)
+        self._frame = np.zeros((fft_size, len(channel_map)), np.float32)
         self.history = np.zeros((fft_size + hops_kept * hop_size, len(channel_map)), np.float32)
         self.taken = 0
         self._oldest = 0
@@ -92,7 +92,7 @@ class Analysis:
     def spectrum(self, end: int) -> np.ndarray:
         """(bins, M) complex64 of the frame that ends before sample ``end``."""
         frames.cut(self.history, end, self._window, self._frame)
-        return self._fft.forward(self._frame)
+        return scipy.fft.rfft(self._frame, axis=0)
 
 
 class Synthesis:
@@ -101,7 +101,7 @@ class Synthesis:
     def __init__(self, beams: int, fft_size: int, hop_size: int) -> None:
         window, phase = analysis_window(fft_size), np.arange(fft_size) % hop_size
         self._window = (window / np.bincount(phase, window**2)[phase]).astype(np.float32)
-        self._pending, self._fft = np.zeros((beams, fft_size), np.float32), RealFft(fft_size)
+        self._pending = np.zeros((beams, fft_size), np.float32)
 
     def resize(self, beams: int) -> None:
         """Keep the first beams as they are; a new one fades in."""
@@ -109,4 +109,4 @@ class Synthesis:
 
     def add(self, spectra: np.ndarray, out: np.ndarray) -> None:
         """Add one (beams, bins) frame, and write the hop that it completes to ``out`` (hop, beams)."""
-        frames.overlap_add(self._fft.inverse(spectra), self._window, self._pending, out)
+        frames.overlap_add(scipy.fft.irfft(spectra, len(self._window)), self._window, self._pending, out)

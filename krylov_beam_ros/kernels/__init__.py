@@ -7,7 +7,7 @@ first; a real one (tiles, items, LANES). A Hermitian matrix is its lower triangl
 
 def warm() -> None:
     """Compile every kernel, or load it from the cache. Nothing compiles afterwards."""
-    from . import beams, fourier, frames, maps, packing, scan, votes, watch  # noqa: F401  (this registers them)
+    from . import beams, frames, maps, packing, scan, votes, watch  # noqa: F401  (importing registers their kernels)
     from .compiling import compile_all
 
     compile_all()
