@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +14,14 @@ UNRELATED, RELATED, CLOSE = 0.45, 0.6, 0.85
 """Coherences."""
 
 _MOST_BINS, _NEIGHBOURS = 48, 3
-_KEPT = 0.85
-"""From one frame to the next. Unrelated channels then have a coherence of about 0.25."""
+_KEPT, _CHANCE = 0.85, 0.25
+"""What is kept from one frame to the next, and the coherence that unrelated channels then have."""
 _MOST_FRAMES = 10
 _EVEN_DB, _STEP_DB, _MOST_DB = 1.5, 0.5, 30.0
+
+
+def _apart(own: Any, best: Any) -> Any:
+    return ((own < RELATED) & (best > CLOSE)) | ((own < 0.5 * best) & (best > RELATED))
 
 
 class Company:
@@ -35,14 +40,24 @@ class Company:
         self.coherence = np.ones(m, np.float32)
         """Each microphone's with the best of its neighbours, 0 to 1."""
         self.someone_is_left_out = False
-        """Whether some microphones are closely coherent while another is not."""
+        """Whether some microphones are coherent while another is much less so."""
 
     def hear(self, spectrum: np.ndarray, weight: float) -> None:
         """Take an (all bins, M) frame, which counts for ``weight``."""
         energies, self._count = self._energies[self._count % len(self._energies)], self._count + 1
         state = (self._crosses, self._totals, energies, self.coherence)
         least = watch.cohere(spectrum, self._bins, self.neighbours.ravel(), weight, _KEPT, *state)
-        self.someone_is_left_out = least < RELATED and self.coherence.max() > CLOSE
+        self.someone_is_left_out = least < RELATED and bool(_apart(least, self.coherence.max()))
+
+    @property
+    def best_nearby(self) -> np.ndarray:
+        """For each microphone, the highest coherence that one of its neighbours has."""
+        return self.coherence[self.neighbours].max(axis=1)
+
+    @property
+    def deaf(self) -> np.ndarray:
+        """Which microphones hear next to nothing of what their neighbours share."""
+        return (self.coherence < UNRELATED) & _apart(self.coherence, self.best_nearby)
 
     def in_step(self, i: int) -> bool:
         """Whether microphone ``i`` swells and fades with a neighbour, as far-apart ones do without being coherent."""
@@ -62,10 +77,10 @@ class Company:
             return None
         excess_db = np.clip(10 * (np.log10(energies + 1e-30) - np.log10(middle)), -_MOST_DB, _MOST_DB)
         # Part of a channel may be its own noise. That undoes a gain; it makes a loss only if it is most of the channel.
-        best = self.coherence[self.neighbours].max(axis=1)
-        pure_db = excess_db + np.minimum(20 * np.log10((self.coherence + 1e-3) / (best + 1e-3)), 0)
-        deaf = (self.coherence < RELATED) & (best > CLOSE)
-        excess_db = np.where(deaf, pure_db, np.maximum(pure_db, np.minimum(excess_db, 0)))
+        best = self.best_nearby
+        shared, most = (np.maximum(each**2 - _CHANCE**2, 1e-3) for each in (self.coherence, best))
+        pure_db = excess_db + np.minimum(10 * np.log10(shared / most), 0)
+        excess_db = np.where(_apart(self.coherence, best), pure_db, np.maximum(pure_db, np.minimum(excess_db, 0)))
         counts = np.abs(excess_db) > _EVEN_DB
         counts[list(faulty)] = False
         if not counts.any():

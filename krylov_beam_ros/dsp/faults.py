@@ -32,7 +32,7 @@ class Fault:
 
     noisy: bool
     level_db: float
-    """When it was last seen: the noise's level, or for a dead channel that of the others."""
+    """Its level when the fault was last plain."""
     trust: float = 0.0
     convincing: bool = False
 
@@ -72,8 +72,11 @@ class Judge:
             self._refer_to(self._middle_db(levels_db[trusted]))
         excess_db, coherence = levels_db - self._reference_db, company.coherence
         top_db = max(self._reference_db, float(levels_db[trusted & (coherence > CLOSE)].max(initial=-300.0)))
-        dead = (levels_db < top_db + _DEAD_DB) & (top_db > _AUDIBLE_DB)
-        left_alone = (excess_db > _FAINT_DB) & (coherence[company.neighbours].max(axis=1) > CLOSE)
+        deaf = company.deaf
+        dead = ((levels_db < top_db + _DEAD_DB) | (deaf & (excess_db < -_SHADE_DB - 1))) & (top_db > _AUDIBLE_DB)
+        # Shade leaves a microphone with no more noise than the share that its neighbours do not have in common.
+        nearby = company.best_nearby
+        left_alone = (nearby > CLOSE) & (excess_db > _FAINT_DB) & (10 ** (excess_db / 10) > 1.4 * (1 - nearby))
         self._usual_db += 0.2 * (coherence > CLOSE) * (np.clip(excess_db, 0, _SHADE_DB) - self._usual_db)
         loud = excess_db > np.maximum(_LOUD_DB, self._usual_db + _CALM_DB)
         noisy = (loud | left_alone) & (coherence < UNRELATED) & (levels_db > _AUDIBLE_DB + _LOUD_DB)
@@ -81,12 +84,12 @@ class Judge:
         self._calm = not self._suspicion.any()
         known = list(self.faults)
         for i in known:
-            if self._has_recovered(self.faults[i], float(levels_db[i]), float(coherence[i]), bool(noisy[i])):
+            if self._has_recovered(self.faults[i], float(levels_db[i]), float(coherence[i]), noisy[i], deaf[i]):
                 del self.faults[i]
                 yield i, "recovered", _RECOVERED
         for i in np.flatnonzero(self._suspicion >= np.where(dead, _CHECKS_IF_DEAD, _CHECKS_IF_NOISY)).tolist():
             if i not in known and len(self.faults) + 1 < len(variances) and (dead[i] or not company.in_step(i)):
-                self.faults[i] = Fault(not dead[i], top_db if dead[i] else float(levels_db[i]))
+                self.faults[i] = Fault(not dead[i], float(levels_db[i]))
                 yield i, "fault", _DEAD if dead[i] else _NOISY
 
     def _middle_db(self, levels_db: np.ndarray) -> float:
@@ -100,18 +103,19 @@ class Judge:
         faded_db = level_db if self._loudest_db is None else self._loudest_db - _FADE_DB_S * self._period_s
         self._reference_db, self._loudest_db = level_db, max(level_db, faded_db)
 
-    def _has_recovered(self, fault: Fault, level_db: float, coherence: float, noisy: bool) -> bool:
+    def _has_recovered(self, fault: Fault, level_db: float, coherence: float, noisy: bool, deaf: bool) -> bool:
         """A channel must look sound for a while; for longer where a fault could look the same."""
         excess_db = level_db - self._reference_db
-        unexplained = fault.noisy and (noisy or (excess_db > _CALM_DB and coherence < RELATED))
-        if excess_db < _ALIVE_DB or unexplained:
-            fault.trust, fault.convincing = 0.0, False
-            if not fault.noisy or excess_db > _CALM_DB:
-                fault.level_db = level_db if fault.noisy else self._reference_db
-            return False
-        if fault.noisy:  # Loud speech on the others does not mean that its noise has stopped.
-            fault.convincing |= level_db < fault.level_db - _CALM_DB or coherence > CLOSE
+        if fault.noisy:
+            unchanged = noisy or (excess_db > _CALM_DB and coherence < RELATED)
         else:  # In a pause, a microphone that gives only its own hiss looks like the others.
-            fault.convincing = self._reference_db > fault.level_db - 3 or excess_db < -3 or coherence > RELATED
+            unchanged = level_db < fault.level_db + _CALM_DB and coherence < RELATED
+        if excess_db < _ALIVE_DB or deaf or unchanged:
+            fault.trust, fault.convincing = 0.0, False
+            if excess_db > _CALM_DB if fault.noisy else excess_db < _ALIVE_DB:
+                fault.level_db = level_db
+            return False
+        # Loud speech on the others does not mean that its noise has stopped.
+        fault.convincing |= not fault.noisy or level_db < fault.level_db - _CALM_DB or coherence > CLOSE
         fault.trust += self._period_s / (_RECOVERY_S if fault.convincing else _SLOW_RECOVERY_S)
         return fault.trust >= 1

@@ -81,6 +81,29 @@ def test_loud_speech_does_not_bring_a_noisy_microphone_back():
     assert [notice.kind for notice in run(SQUARE, samples, scan_rate_hz=0)[2].notices] == ["channel_1_fault"]
 
 
+@pytest.mark.parametrize("hiss_db", [-35, -25, -18])
+def test_a_long_pause_does_not_bring_a_dead_microphone_back_but_its_repair_does(hiss_db):
+    time_s = np.arange(9 * RATE) / RATE
+    samples = heard(SQUARE, (syllables(1, 9) * ((time_s < 2) | (time_s > 7)), 0))
+    samples[RATE : 8 * RATE, 1] = hiss(2, 7, level=0.05 * 10 ** (hiss_db / 20))
+    engine = Engine(SQUARE, RATE, Settings(scan_rate_hz=0))
+    broken, repaired = (engine.push(part).notices for part in np.split(samples, [8 * RATE]))
+    assert [notice.kind for notice in (*broken, *repaired)] == ["channel_1_fault", "channel_1_recovered"]
+    assert len(broken) == 1
+
+
+@pytest.mark.parametrize("floor", [3e-4, 3e-3, 1e-2, 3e-2])
+@pytest.mark.parametrize("shade_db", [-10, -18])
+def test_shade_over_the_microphones_own_noise_is_no_fault(shade_db, floor):
+    samples = heard(SQUARE, (syllables(1, 3), 0), floor=0) * 10 ** (np.array([0, shade_db, 0, 0]) / 20)
+    assert not run(SQUARE, samples + hiss(2, 3, channels=4, level=floor), scan_rate_hz=0)[2].notices
+
+
+def test_deep_shade_in_steady_sound_is_no_fault():
+    samples = heard(SQUARE, (hiss(1, 3), 30), floor=0) * [1, 0.1, 1, 1]
+    assert not run(SQUARE, samples + hiss(2, 3, channels=4, level=0.016), scan_rate_hz=0)[2].notices
+
+
 def test_one_live_microphone_invents_no_source():
     samples = heard(SQUARE, (syllables(1, 3) * (np.arange(3 * RATE) > RATE), 200))
     samples[:, 1:] = 0
@@ -135,14 +158,14 @@ def test_a_real_talker_survives_shade(shared_data, gains_db):
     assert level_db(run(array, samples * gains, match_levels=False, **AT_THE_TALKER)[1]) < level_db(shaded) - 2
 
 
-@pytest.mark.parametrize(("level", "named", "within_db"), [(0.03, False, 4), (0.1, True, 1.5), (0.3, True, 1.5)])
-def test_noise_in_place_of_a_real_talker_does_not_cancel_it(shared_data, level, named, within_db):
+@pytest.mark.parametrize(("level", "named"), [(0.003, True), (0.01, True), (0.03, False), (0.1, True), (0.3, True)])
+def test_noise_in_place_of_a_real_talker_does_not_cancel_it(shared_data, level, named):
     array, samples = real_talker(shared_data)
     even = run(array, samples, **AT_THE_TALKER)[1]
     samples[RATE:, 0] = hiss(1, len(samples) / RATE, level=level)[RATE:]
     _, beams, out = run(array, samples, **AT_THE_TALKER)
     assert [notice.kind for notice in out.notices] == (["channel_0_fault"] if named else [])
-    assert level_db(beams[2 * RATE :]) == pytest.approx(level_db(even[2 * RATE :]), abs=within_db)
+    assert level_db(beams[2 * RATE :]) == pytest.approx(level_db(even[2 * RATE :]), abs=1.5 if named else 2)
 
 
 def test_most_microphones_may_drop_at_once():
