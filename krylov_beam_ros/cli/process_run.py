@@ -88,15 +88,14 @@ class Run:
                 self._heard.append(source)
                 continue
             known = self._heard[same]
-            self._heard[same] = dataclasses.replace(
-                known, strength=max(known.strength, source.strength), active_s=known.active_s + source.active_s
-            )
-        if earlier:
-            self._heard.sort(key=lambda source: -source.strength)
+            active_s = known.active_s + source.active_s
+            strength = (_evidence(known) + _evidence(source)) / active_s
+            self._heard[same] = dataclasses.replace(known, strength=strength, active_s=active_s)
+        self._heard.sort(key=_evidence, reverse=True)
 
     @property
     def sources(self) -> list[HeardSource]:
-        """Each distinct source, strongest first."""
+        """Each distinct source, the most evidence first."""
         return self._heard
 
     @property
@@ -108,6 +107,10 @@ class Run:
             more = self._kinds[kind] - _NOTICES_OF_A_KIND if index == last[kind] else 0
             sentences.append(f"{text[:1].upper()}{text[1:].rstrip('.')}." + f" {more} more like it." * (more > 0))
         return sentences
+
+
+def _evidence(source: HeardSource) -> float:
+    return source.strength * source.active_s
 
 
 def _angle_deg(*pair: HeardSource) -> float:

@@ -36,7 +36,7 @@ class Engine:
         """Only every so many spectra are computed; a node raises it when it falls behind."""
         warm()
         self._live = np.arange(array.size)
-        self._scanner = Scanner(self._plan, self._live)
+        self._scanner = Scanner(self._plan)
         self.reset()
 
     @property
@@ -123,7 +123,7 @@ class Engine:
         return Output(out.beams[:owed], out.first_sample, (), out.status, out.notices)
 
     def heard_sources(self) -> tuple[HeardSource, ...]:
-        """Each distinct source since the last reset, strongest first."""
+        """Each distinct source since the last reset, strongest first: by ``strength`` times ``active_s``."""
         return self._scanner.heard_sources()
 
     def _check_open(self) -> None:

@@ -43,15 +43,15 @@ class _Sight:
 
 
 class Scanner:
-    """Tracking runs at its own pace, a frame every half FFT, whatever ``scan_rate_hz`` is."""
+    """Tracking runs at its own pace, a frame every half FFT, whatever ``scan_rate_hz`` is. ``use`` starts it."""
 
-    def __init__(self, plan: Plan, live: np.ndarray) -> None:
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
         self._stride = max(1, round(plan.fft_size / 2 / plan.hop_size)) * plan.hop_size
         self._batch_s = BATCH * self._stride / plan.sample_rate
         self._sight: _Sight | None = None
         self._tracker = Tracker()
-        self.use(plan, live, new_steering=True)
-        self.reset()
+        self._spectra_due = self._batches_due = 0
 
     @property
     def sources(self) -> tuple[Source, ...]:
@@ -59,7 +59,7 @@ class Scanner:
         return self._tracker.sources(self._plan.settings.follow_sources)
 
     def heard_sources(self) -> tuple[HeardSource, ...]:
-        """Each distinct source since the last reset, strongest first."""
+        """Each distinct source since the last reset, the most evidence first."""
         return self._tracker.heard_sources()
 
     def reset(self) -> None:
