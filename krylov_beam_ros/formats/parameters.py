@@ -17,7 +17,7 @@ _NODE = "beamformer"
 _SIBLINGS = ("simulator", "capture", "view")
 NODE_PARAMETERS = frozenset(
     "array use_sim_time frame_id input scene seed sample_rate speed loop duration_s start_s topic block_size "
-    "wait_for_subscriber subscribers max_latency_s publish_pcm device channels buffer_s".split()
+    "wait_for_subscriber subscribers settle_s max_latency_s publish_pcm device channels buffer_s".split()
 )
 """Parameters of this package's nodes that are no settings of the engine."""
 

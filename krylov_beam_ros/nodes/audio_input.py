@@ -16,13 +16,14 @@ from ..errors import InputError
 from ..formats import messages
 from ..formats.messages import Block
 from .base import ProductNode
-from .publishing import SubscriptionEventCallbacks, message_class
+from .publishing import DISCOVERY_S, SubscriptionEventCallbacks, message_class
 
 QUEUE_DEPTH = 16384
 """Messages that the middleware keeps until the node takes them: over a minute of 64-sample blocks at 16 kHz."""
 _BATCH = 1000
 _FLOWING_S = 0.5
-_SILENT_S = 2.0
+_SILENT_S = DISCOVERY_S + 1.0
+"""A shorter silence is no news: DDS takes nearly as long to connect a publisher, or to see one off."""
 _CENSUS_S = 2.0
 _BEAM_STATUS = "krylov_beam_ros/msg/BeamStatus"
 _INFO_WAIT_S = 6.0
@@ -47,6 +48,7 @@ class AudioInput:
         """Messages taken since the middleware's queue was last found empty. From ``QUEUE_DEPTH`` on, it was full."""
         self._heard = time.monotonic() - _FLOWING_S
         self._census_due = 0.0
+        self._grace_ends, self._had_publisher = time.monotonic() + _SILENT_S, False
         self._subscription = self._subscribe()
         self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, node.context.handle)
         self._info: Any = None
@@ -98,9 +100,17 @@ class AudioInput:
         if self.type_name in messages.NEEDS_INFO:
             self._find_info()
         report = self._node.reporter.condition
-        report("no_audio", f"no audio on {self.topic}: {self._cause(publishers)}" if self.quiet_s > _SILENT_S else None)
+        report("no_audio", f"no audio on {self.topic}: {self._cause(publishers)}" if self._misses(publishers) else None)
         crowd = f"{len(publishers)} publishers share {self.topic} ({_names(publishers)}); give each a topic of its own"
         report("publishers", crowd if len(publishers) > 1 else None)
+
+    def _misses(self, publishers: list[Any]) -> bool:
+        """Whether audio is overdue."""
+        has_publisher = any(_readable(each.topic_type) for each in publishers)
+        if has_publisher and not self._had_publisher:
+            self._grace_ends = time.monotonic() + _SILENT_S
+        self._had_publisher = has_publisher
+        return self.quiet_s > _SILENT_S and time.monotonic() > self._grace_ends
 
     def _suit(self, publishers: list[Any]) -> None:
         usable = [each for each in publishers if _readable(each.topic_type)]

@@ -123,6 +123,7 @@ def _parameter_file(args: argparse.Namespace, settings: Settings, scratch: Path)
         "sample_rate": args.sample_rate or 0.0,
         "topic": args.topic or "",
         "subscribers": 2,
+        "settle_s": 0.3,  # The recorder subscribes only once it is connected.
     }
     beamformer = {"array": str(args.array), "max_latency_s": 60.0, **dataclasses.asdict(settings)}
     sections = {"/**/simulator": simulator, "/**/beamformer": beamformer}

@@ -19,7 +19,7 @@ from ..formats import messages
 from ..simulation.scenes import SCENES
 from .base import DEFAULT_ARRAY, DEFAULT_FRAME, ProductNode, run_node
 from .playback import Playback
-from .publishing import AUDIO_DEPTH, Outlet
+from .publishing import AUDIO_DEPTH, DISCOVERY_S, Outlet
 
 _CONTENT = (
     Spec("array", str, DEFAULT_ARRAY, "A preset's name or a geometry file, for the scene birth_death."),
@@ -41,13 +41,14 @@ PARAMETERS = (
     Spec("duration_s", float, 0.0, "Exit after this much audio. 0 plays to the end, or a scene for ever.", 0, 1e9),
     Spec("wait_for_subscriber", bool, True, "Start only when audio is subscribed to, so that no block is lost."),
     Spec("subscribers", int, 1, "How many subscribers to wait for.", 1, 100),
+    Spec("settle_s", float, DISCOVERY_S, "Then wait so long, for the beamformer to find its own listeners.", 0, 3600),
     Spec("frame_id", str, DEFAULT_FRAME, "The array's frame."),
 )
 _MIN_PERIOD_S = 0.002
 _TURN_S = 0.05
 _TRUTH_PERIOD_S = 0.1
-_SETTLE_S = 0.3
-"""Discovery is not mutual at once: subscribers get this long to find us, and to take the last blocks."""
+_LINGER_S = 0.3
+"""Subscribers get this long to take the last blocks."""
 _LEAD_BLOCKS = 32
 _STALL_S = 1.0
 
@@ -65,7 +66,7 @@ class Simulator(ProductNode):
         self._feedback: Any = None
         self._playback: Playback | None = None
         self._now_s = 0.0
-        self._start_at: float | None = None
+        self._subscribed_at: float | None = None
         self._exit_at: float | None = None
         try:
             self._load(Playback(self.values))
@@ -83,7 +84,8 @@ class Simulator(ProductNode):
     def summary(self) -> tuple[str, Mapping[str, object]]:
         if self._playback is None:
             return "nothing to play", {}
-        state = "waiting for a subscriber" if self._origin_ns is None else f"playing {self._playback.name}"
+        waiting = "waiting for a subscriber" if self._subscribed_at is None else "about to play"
+        state = waiting if self._origin_ns is None else f"playing {self._playback.name}"
         return state, {"played_samples": self._playback.position, "sample_rate": self._playback.sample_rate}
 
     def tick(self) -> None:
@@ -121,10 +123,10 @@ class Simulator(ProductNode):
         if not self.values["wait_for_subscriber"]:
             return True
         if self._audio.publisher.get_subscription_count() < self.values["subscribers"]:
-            self._start_at = None
+            self._subscribed_at = None
             return False
-        self._start_at = self._start_at or time.monotonic() + _SETTLE_S
-        return time.monotonic() >= self._start_at
+        self._subscribed_at = self._subscribed_at or time.monotonic()
+        return time.monotonic() >= self._subscribed_at + self.values["settle_s"]
 
     def _play(self) -> None:
         playback = self._playback
@@ -142,7 +144,7 @@ class Simulator(ProductNode):
             if samples is None:
                 self._audio.publisher.wait_for_all_acked(Duration(seconds=5))
                 self.get_logger().info(f"played {first} samples")
-                self._exit_at = time.monotonic() + _SETTLE_S
+                self._exit_at = time.monotonic() + _LINGER_S
                 return
             self._publish(playback, samples, first)
 
