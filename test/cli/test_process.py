@@ -111,6 +111,14 @@ def test_gaps_restarts_and_bad_samples_in_a_bag_are_bridged_and_told(command, sc
         assert cause in done.err and sum(cause in sentence for sentence in summary["warnings"]) == 1
 
 
+def test_what_a_parameter_file_has_in_vain_is_told(command, scene, tmp_path):
+    (tmp_path / "p.yaml").write_text("beam_former:\n  ros__parameters:\n    window: 9\n    colour: red\n")
+    options = ["--params", tmp_path / "p.yaml", "--duration", 0.1, "--out", tmp_path]
+    done = command("process", scene.wav, *scene.options, *options)
+    for cause in ("/beam_former", "'colour'"):
+        assert cause in done.err and any(cause in sentence for sentence in summary_of(tmp_path)["warnings"])
+
+
 @pytest.mark.parametrize(
     ("frames", "setting"), [(1, "window=5"), (4000, "scan_rate_hz=0"), (4000, "follow_sources=true")]
 )

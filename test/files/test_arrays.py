@@ -107,6 +107,17 @@ def test_every_format_in_every_encoding(load, encoding, line_end):
         np.testing.assert_allclose(load(text.replace("\n", line_end).encode(encoding), name).positions, POSITIONS)
 
 
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_a_byte_order_mark_tells_the_encoding_of_a_file_with_little_ascii(load, encoding):
+    title = "\u9ea6\u514b\u98ce" * 20
+    np.testing.assert_allclose(load(f"\ufeff{title}\n{CSV}".encode(encoding)).positions, POSITIONS)
+
+
+def test_an_oversized_file_is_refused_and_not_read_in_part(load):
+    with pytest.raises(InputError, match="over 4 MiB"):
+        load(CSV + "\n" * (4 << 20) + "0,-0.0325,0\n")
+
+
 def test_a_format_is_known_by_its_content_too(load):
     for text in (YAML, XML, CFG):
         np.testing.assert_allclose(load(text, "array.txt").positions, POSITIONS)

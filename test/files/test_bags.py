@@ -172,6 +172,18 @@ def test_a_bag_cut_short_gives_what_it_holds(tmp_path, storage, mode, size):
     assert file.read_bytes() == cut
 
 
+def test_a_bag_with_a_whole_index_and_a_damaged_chunk_gives_what_comes_before(tmp_path):
+    samples = np.random.default_rng(0).normal(size=(120_000, 4)).astype(np.float32)
+    file = storage_file(make_bag(tmp_path / "bag", messages(samples, size=4000), "MCAP", "STORAGE"))
+    data = file.read_bytes()
+    last_chunk = data.rindex(b"\x28\xb5\x2f\xfd")  # the start of a Zstandard frame
+    file.write_bytes(data[:last_chunk] + bytes(4) + data[last_chunk + 4 :])
+    recording = open_recording(tmp_path / "bag")
+    got = read_all(recording)
+    assert 0.4 < len(got) / len(samples) < 1 and "damaged" in recording.warnings[0]
+    np.testing.assert_array_equal(got, samples[: len(got)])
+
+
 def test_messages_still_in_a_killed_recorders_log(tmp_path):
     rows = messages(SAMPLES)
     file = storage_file(make_bag(tmp_path / "bag", rows[:10], "SQLITE3"))

@@ -1,6 +1,7 @@
 """A result folder changes all at once, or not at all."""
 
 import errno
+import os
 from pathlib import Path
 
 import pytest
@@ -32,9 +33,21 @@ def test_a_failed_run_leaves_no_new_folder(tmp_path):
     assert contents(tmp_path) == {}
 
 
-@pytest.mark.parametrize("moves", range(4))
-def test_an_interrupt_while_moving_in_restores_the_earlier_result(tmp_path, monkeypatch, moves):
+def test_a_disk_that_is_found_full_only_on_syncing_spoils_no_earlier_result(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
     fill(tmp_path, "old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(InputError, match="free some space"), staged_folder(tmp_path) as scratch:
+        fill(scratch, "new")
+    assert contents(tmp_path) == {"beams.wav": b"old", "summary.json": b"old"}
+
+
+@pytest.mark.parametrize("moves", range(6))
+def test_an_interrupt_while_moving_in_restores_the_earlier_result(tmp_path, monkeypatch, moves):
+    names = ("beams.wav", "summary.json", "tracks.csv")
+    fill(tmp_path, "old", names)
     before, rename, done = contents(tmp_path), Path.rename, []
 
     def interrupted(source, target):
@@ -45,9 +58,9 @@ def test_an_interrupt_while_moving_in_restores_the_earlier_result(tmp_path, monk
 
     monkeypatch.setattr(Path, "rename", interrupted)
     with pytest.raises(KeyboardInterrupt), staged_folder(tmp_path) as scratch:
-        fill(scratch, "new")
+        fill(scratch, "new", names)
     assert contents(tmp_path) == before
-    assert done[: moves + 1] == [False, False, False, True][: moves + 1]
+    assert done[: moves + 1] == [*[False] * 5, True][: moves + 1]
 
 
 def test_a_killed_runs_scratch_is_removed_and_a_live_ones_is_not(tmp_path):

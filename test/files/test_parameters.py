@@ -33,6 +33,10 @@ def test_values_as_people_write_them(write, node, encoding):
     assert (others, warnings) == ({"array": "ps3_eye"}, [])
 
 
+def test_an_exponent_without_a_point_makes_a_number(write):
+    assert read_parameter_file(write("a: 1e-3\nb: [2E3, 1.5e2]\n")) == {"/**": {"a": 0.001, "b": [2000.0, 150.0]}}
+
+
 def test_namespaces_nested_names_and_launch_tuples(write):
     text = "robot:\n  beamformer:\n    ros__parameters:\n      a: {b: 1}\n      c: !!python/tuple [1.0, 2.0]\n"
     assert read_parameter_file(write(text)) == {"/robot/beamformer": {"a.b": 1, "c": [1.0, 2.0]}}

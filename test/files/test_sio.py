@@ -100,7 +100,7 @@ def test_another_file_is_refused_by_name(opened, content):
 
 @pytest.mark.parametrize(
     ("offset", "value", "cause"),
-    [(12, 1025, "1025 channels"), (8, 2**30, "limit"), (8, 0, "records of 0"), (16, 3, "3 bytes"), (24, -1, "-1")],
+    [(12, 1025, "claims 1025"), (8, 2**30, "limit"), (8, 0, "records of 0"), (16, 3, "3 bytes"), (24, -1, "-1")],
 )
 def test_a_header_past_a_limit_is_refused(opened, offset, value, cause):
     data = bytearray(sio_bytes(integers(10, 2)))

@@ -36,9 +36,16 @@ def test_each_format_gives_the_same_samples(tmp_path, kind, subtype):
     np.testing.assert_array_equal(read_all(open_recording(path, start_s=0.5, duration_s=0.1)), SAMPLES[8000:9600])
 
 
+@pytest.mark.parametrize(("kind", "subtype"), [("WAV", "PCM_24"), ("WAV", "PCM_32"), ("FLAC", "PCM_24")])
+def test_bits_under_the_sixteenth_are_kept(tmp_path, kind, subtype):
+    steps = np.arange(-50, 50, dtype=np.int32).reshape(-1, 2)
+    soundfile.write(tmp_path / "faint", steps << 8, 16000, subtype, format=kind)
+    np.testing.assert_array_equal(read_all(open_recording(tmp_path / "faint")), steps / 2**23)
+
+
 @pytest.mark.parametrize("stated", [0, 1200, 0x7FFFFFFF, 0xFFFFFFFF])
 @pytest.mark.parametrize(
-    ("kind", "subtype"), [("WAV", "PCM_16"), ("WAVEX", "PCM_24"), ("WAV", "FLOAT"), ("RF64", "PCM_32")]
+    ("kind", "subtype"), [*(("WAV", subtype) for subtype in WAV_SUBTYPES), ("WAVEX", "PCM_24"), ("RF64", "PCM_32")]
 )
 def test_a_killed_recorder_loses_nothing(tmp_path, kind, subtype, stated):
     path = saved(tmp_path / "a.wav", subtype, kind, SAMPLES[:20000])
@@ -102,6 +109,16 @@ def test_an_unreadable_file_is_refused_by_name(tmp_path, name, content, cause):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=f"{name}.*{cause}"):
         open_recording(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("channels", "rate", "cause"), [(1025, 16000, "1025 channels"), (2, 2_000_000, "sample rate of 2000000")]
+)
+def test_a_header_past_a_limit_is_refused(tmp_path, channels, rate, cause):
+    form = struct.pack("<HHIIHH", 1, channels, rate, 2 * channels * rate, 2 * channels, 16)
+    (tmp_path / "a.wav").write_bytes(b"RIFF\0\0\0\0WAVEfmt \x10\0\0\0" + form + b"data" + bytes(10_000))
+    with pytest.raises(InputError, match=f"a.wav.*{cause}"):
+        open_recording(tmp_path / "a.wav")
 
 
 @pytest.mark.parametrize(
