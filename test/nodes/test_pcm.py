@@ -82,6 +82,20 @@ def test_bad_shapes_are_named(values, channels, cause):
         check_shape(values, channels)
 
 
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"first_sample": 2**64 - 1}, "count the samples from 0"),
+        ({"sample_rate": 1e9}, "sample rate of"),
+        ({"data": np.broadcast_to(np.float32(0), 2**24 + 2)}, "over the limit"),
+    ],
+)
+def test_a_frame_past_a_limit_is_refused(change, cause):
+    fields = {"header": HEADER, "first_sample": 0, "sample_rate": 8000.0, "channels": 2, "data": [0.0, 0.0]}
+    with pytest.raises(InputError, match=cause):
+        messages.decode_audio(messages.AUDIO_FRAME, Fields(**fields | change))
+
+
 def test_16_bit_output_rounds_and_clips():
     assert to_int16(np.array([-2.0, -1.0, 0.5, 0.6 / 32768, 1.0])).tolist() == [-32768, -32768, 16384, 1, 32767]
 
