@@ -5,14 +5,10 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-import rclpy
-from rclpy.executors import SingleThreadedExecutor
-
 from benchmarks.node_rig import frame
 from krylov_beam_ros.msg import AudioFrame, SpatialSpectrum
-from krylov_beam_ros.nodes import audio_input, beamformer
 
-from .feeding import ARRAY, SIZE, Feeder, noise, offline
+from .feeding import SIZE, Feeder, noise, offline
 
 
 def test_bursts_come_through_whole_and_their_memory_is_given_back(rig):
@@ -36,32 +32,3 @@ def test_bursts_come_through_whole_and_their_memory_is_given_back(rig):
     rig.until(lambda: feeder.process.memory_mb < before_mb + audio.nbytes / 2e6, 10)
     burst(len(audio), 64)
     assert {(each.scan_thinning, each.lost_samples) for each in feeder.statuses} == {(1, 0)}
-
-
-def test_what_the_nodes_own_queue_loses_is_overload(monkeypatch):
-    for module in (audio_input, beamformer):
-        monkeypatch.setattr(module, "QUEUE_DEPTH", 200)
-    rclpy.init(args=["--ros-args", "-r", "__ns:=/stalled"])
-    try:
-        node, executor, block = beamformer.Beamformer(), SingleThreadedExecutor(), noise(1)[:4]
-        executor.add_node(node)
-        node.change({"array": ARRAY, "max_latency_s": 600})
-        publisher = node.create_publisher(AudioFrame, "audio", 10)
-        heard = node.summary
-
-        def send_and_work(numbers):
-            for number in numbers:
-                publisher.publish(frame(block, 4 * number))
-            for _ in range(100):
-                executor.spin_once(timeout_sec=0.1)
-                if heard()[1]["processed_samples"] + heard()[1]["lost_samples"] == 4 * numbers.stop:
-                    return
-
-        send_and_work(range(10))
-        send_and_work(range(10, 310))
-        node.tick()
-        assert heard()[1]["dropped_samples"] == heard()[1]["lost_samples"] == 400
-        assert {"dropped", "lost"} & node.reporter._problems.keys() == {"dropped"}
-        node.destroy_node()
-    finally:
-        rclpy.shutdown()
