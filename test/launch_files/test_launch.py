@@ -58,8 +58,12 @@ def test_a_parameter_file_for_another_node_is_pointed_out(rig, launch, tmp_path)
 
 def test_a_replay_ends_with_its_recording(rig, launch, tmp_path):
     soundfile.write(tmp_path / "take #1: a.wav", np.random.default_rng(0).normal(0, 0.1, (16000, 4)), 16000)
+    (tmp_path / "p.yaml").write_text("/**/simulator:\n  ros__parameters:\n    subscribers: 2\n")
     beams = rig.collect(AudioFrame, "beams")
-    process = launch("replay", input=tmp_path / "take #1: a.wav", array="ps3_eye", speed=2)
+    options = {"array": "ps3_eye", "speed": 2, "params_file": tmp_path / "p.yaml"}
+    process = launch("replay", input=tmp_path / "take #1: a.wav", **options)
+    rig.connect()
+    rig.collect(AudioFrame, "audio")  # The second subscriber starts the replay, now that the beams reach the probe.
     rig.until(lambda: process.poll() is not None)
     assert process.returncode == 0
     assert len(joined(beams)) >= 16000 - 512

@@ -1,6 +1,8 @@
 """Feeds a running beamformer by hand, and gathers what comes back."""
 
+import contextlib
 import itertools
+import signal
 
 import numpy as np
 
@@ -43,6 +45,15 @@ class Feeder:
             origin_ns = self.origin_ns + (0 if late_s is None else round(late_s[number] * 1e9))
             block = samples[number * SIZE : (number + 1) * SIZE]
             self.publisher.publish(frame(block, number * SIZE, self.rate, origin_ns, self.frame_id))
+
+    @contextlib.contextmanager
+    def at_once(self):
+        """Stops the node meanwhile, so that it sees no pause between the blocks, however slowly they are sent."""
+        self.process.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.process.send_signal(signal.SIGCONT)
 
     @property
     def frames(self):

@@ -34,7 +34,10 @@ def feeder(running):
 
 
 def test_repeats_reordering_and_bad_blocks_leave_the_beams_untouched(feeder):
-    feeder.send(AUDIO, [*range(30), 29, 31, 32, 30, 20, 21, 33])
+    feeder.send(AUDIO, range(30))
+    feeder.wait_for(29 * SIZE)
+    with feeder.at_once():
+        feeder.send(AUDIO, [29, 31, 32, 30, 20, 21, 33])
     ragged, wide, timeless = (frame(AUDIO[:SIZE], 0) for _ in range(3))
     ragged.channels, wide.channels, timeless.sample_rate = 3, 60000, float("nan")
     for bad in (ragged, wide, timeless, AudioFrame(), frame(AUDIO[:0], 0)):
@@ -139,6 +142,7 @@ def test_overload_thins_then_drops_then_recovers(rig):
     assert 0 < feeder.statuses[-1].dropped_samples == feeder.statuses[-1].lost_samples
     assert next(each for each in feeder.statuses if each.dropped_samples).scan_thinning > 1
     rig.hears("samples have been dropped")
+    rig.until(lambda: "overload: only 1 scan in" in feeder.process.log)
     rig.until(lambda: rig.figures()["scan_thinning"] == "1")
     dropped = feeder.statuses[-1].dropped_samples
     feeder.send(audio, [count])
