@@ -14,6 +14,15 @@ import krylov_beam_ros
 from ..conftest import ROOT
 
 EXECUTABLES = {"beamformer", "capture", "demo", "krylov-beam", "simulator", "view"}
+ROSDEP_KEYS = set(
+    """
+    ament_cmake ament_cmake_python ament_index_python builtin_interfaces diagnostic_msgs geometry_msgs launch
+    launch_ros portaudio19-dev python3-matplotlib python3-numba python3-numpy python3-rich python3-scipy
+    python3-soundfile python3-yaml rcl_interfaces rclpy ros2bag ros2launch rosbag2_storage_mcap
+    rosidl_default_generators rosidl_default_runtime sensor_msgs std_msgs tf2_ros_py visualization_msgs
+    """.split()
+)
+"""Keys that ros/rosdistro has at commit 8468e88ccd, for each of Humble, Jazzy and Kilted."""
 under_run = pytest.mark.skipif("KRYLOV_BEAM_STACK" not in os.environ, reason="not started by ./run")
 
 
@@ -49,6 +58,12 @@ def test_run_refuses_by_name(words, said):
 
 def test_the_two_builds_have_one_version():
     assert ElementTree.parse(ROOT / "package.xml").findtext("version") == krylov_beam_ros.__version__
+
+
+def test_every_dependency_is_a_key_of_rosdep():
+    keys = {each.text for each in ElementTree.parse(ROOT / "package.xml").getroot() if each.tag.endswith("depend")}
+    assert "rclpy" in keys
+    assert not keys - ROSDEP_KEYS, "look these up in github.com/ros/rosdistro, and add those that it has to ROSDEP_KEYS"
 
 
 def test_messages_import_without_numba():
