@@ -21,9 +21,20 @@ def plus(first: Vector, amount: float, second: Vector) -> Vector:
     return first[0] + amount * second[0], first[1] + amount * second[1], first[2] + amount * second[2]
 
 
+def dot(first: Vector, second: Vector) -> float:
+    """The scalar product."""
+    return first[0] * second[0] + first[1] * second[1] + first[2] * second[2]
+
+
 def unit(vector: Vector) -> Vector:
     """The same direction, of length 1."""
     return plus(ZERO, 1 / (math.hypot(*vector) + 1e-30), vector)
+
+
+def flattened(step: Vector, direction: Vector, share: float) -> Vector:
+    """A step away from ``direction``, with only ``share`` of its change of elevation."""
+    up = unit(plus((0.0, 0.0, 1.0), -direction[2], direction))
+    return plus(step, (share - 1) * dot(step, up), up)
 
 
 def vector_of(azimuth_deg: float, elevation_deg: float) -> Vector:
@@ -72,6 +83,17 @@ class Nearness:
         """The quadratic form's six coefficients."""
         form = self.axes.T @ self.axes / self.width**2
         return [*form.diagonal().tolist(), *(2 * form[np.triu_indices(3, 1)]).tolist()]
+
+    @cached_property
+    def _blind_axes(self) -> list[Vector]:
+        return [(x, y, z) for x, y, z in np.linalg.svd(self.axes)[2][len(self.axes) :].tolist()]
+
+    def on_side_of(self, known: Vector, direction: Vector) -> Vector:
+        """``direction``, stopped at the array's plane or line: beyond it lie the mirror images of ``known``'s side."""
+        blind = ZERO
+        for axis in self._blind_axes:
+            blind = plus(blind, dot(axis, direction), axis)
+        return direction if dot(blind, known) > 1e-9 else unit(plus(direction, -1.0, blind))
 
     def distance(self, first: Vector, second: Vector) -> float:
         """In widths."""

@@ -5,17 +5,21 @@ from __future__ import annotations
 import math
 
 from .evidence import Peak
-from .nearness import ZERO, Vector, plus, unit
+from .nearness import ZERO, Nearness, Vector, flattened, plus, unit
 
 # Lengths are in widths of the evidence's smoothing (about 4.5 degrees), times in batches (about 64 ms).
 GATE, _WIDEST_GATE = 2.3, 4.5
 _ACCELERATION = 0.025
 _FIRST_SPEED = 0.2
 _PEAK_ERROR = 0.7
-_FAINT = 15.0
+_FAINT = 35.0
 """At this margin over the threshold, a peak's variance is twice that of a clear one."""
 _COASTING = 0.9
 """Speed kept over a silent batch: a walker is followed through a pause, but not for ever."""
+_DOUBT = 0.2
+"""A speed whose square is this share of its own variance is halved in each silent batch."""
+_FAINT_RISE = 0.5
+"""Echoes scatter the elevation of a faint peak: it moves a track by this share, and gives it next to no speed."""
 _EVIDENCE_AGE, _JITTER = 2.0, 0.2
 """A speed under the second is more likely noise than motion."""
 _LAG_KEPT, _USUAL_LAG, _SURPRISE = 0.6, 0.3, 2.0
@@ -25,8 +29,8 @@ _ACTIVITY_KEPT = 0.85
 class Track:
     """The three coordinates share one covariance."""
 
-    def __init__(self, number: int, beam: int, peak: Peak, width: float, time_s: float) -> None:
-        self.id, self.beam, self._width = number, beam, width
+    def __init__(self, number: int, beam: int, peak: Peak, nearness: Nearness, time_s: float) -> None:
+        self.id, self.beam, self._nearness, self._width = number, beam, nearness, nearness.width
         self.direction, self._velocity, self._lag = peak.direction, ZERO, ZERO
         self._spread, self._link, self._speed_spread = 1.0, 0.0, _FIRST_SPEED**2
         self.strength, self.activity = peak.height, 1.0
@@ -45,12 +49,18 @@ class Track:
     @property
     def present(self) -> Vector:
         """Where it is now. The evidence that ``direction`` follows is a mean over the recent past."""
-        speed2 = (math.hypot(*self._velocity) / self._width) ** 2
-        return plus(self.direction, _EVIDENCE_AGE * speed2 / (speed2 + _JITTER**2), self._velocity)
+        return self._ahead(_EVIDENCE_AGE * self._speed2 / (self._speed2 + _JITTER**2))
+
+    @property
+    def _speed2(self) -> float:
+        return (math.hypot(*self._velocity) / self._width) ** 2
+
+    def _ahead(self, batches: float) -> Vector:
+        return self._nearness.on_side_of(self.direction, unit(plus(self.direction, batches, self._velocity)))
 
     def predict(self) -> None:
         """Move on by one batch."""
-        self.direction = unit(plus(self.direction, 1.0, self._velocity))
+        self.direction = self._ahead(1.0)
         self._spread += 2 * self._link + self._speed_spread
         self._link += self._speed_spread
         self._speed_spread += _ACCELERATION**2
@@ -58,8 +68,10 @@ class Track:
     def hear(self, peak: Peak, time_s: float, elapsed_s: float) -> None:
         """Correct by a peak; a faint one counts for less."""
         miss, clarity = plus(peak.direction, -1.0, self.direction), 1 / (1 + _FAINT / peak.margin)
+        drift = flattened(miss, self.direction, clarity**2)
+        miss = flattened(miss, self.direction, _FAINT_RISE + (1 - _FAINT_RISE) * clarity)
         # Clear peaks that keep falling on one side mean a manoeuvre, such as the robot turning: loosen the filter.
-        self._lag = plus(plus(ZERO, _LAG_KEPT, self._lag), (1 - _LAG_KEPT) * clarity / self._width, miss)
+        self._lag = plus(plus(ZERO, _LAG_KEPT, self._lag), (1 - _LAG_KEPT) * clarity / self._width, drift)
         surprise = _SURPRISE * max(0.0, math.hypot(*self._lag) ** 2 - _USUAL_LAG**2)
         self._spread += surprise
         self._link += 0.2 * surprise
@@ -67,7 +79,7 @@ class Track:
         total = self._spread + _PEAK_ERROR**2 / clarity
         gain, speed_gain = self._spread / total, self._link / total
         self.direction = unit(plus(self.direction, gain, miss))
-        self._velocity = plus(self._velocity, speed_gain, miss)
+        self._velocity = plus(self._velocity, speed_gain, drift)
         self._speed_spread -= speed_gain * self._link
         self._spread, self._link = (1 - gain) * self._spread, (1 - gain) * self._link
         self.strength += 0.2 * (peak.height - self.strength)
@@ -83,5 +95,6 @@ class Track:
         if self.activity >= 0.5:  # Only a gap between syllables.
             self.active_s += elapsed_s
             return
-        self._velocity = plus(ZERO, _COASTING, self._velocity)
+        belief = self._speed2 / (self._speed2 + _DOUBT * self._speed_spread)
+        self._velocity = plus(ZERO, _COASTING * belief, self._velocity)
         self._link, self._speed_spread = _COASTING * self._link, _COASTING**2 * self._speed_spread

@@ -97,7 +97,7 @@ class Tracker:
             if stalest.activity >= 0.25:
                 return
             self._end(stalest)
-        self._tracks.append(Track(self._next_id, self._free_beam(settings), peak, self._nearness.width, time_s))
+        self._tracks.append(Track(self._next_id, self._free_beam(settings), peak, self._nearness, time_s))
         self._next_id += 1
 
     def _free_beam(self, settings: Settings) -> int:

@@ -81,3 +81,13 @@ def test_a_clap_does_not_push_the_talkers_off_the_summary(shared_data, louder_db
     samples[-4000:-3600] += heard(array, (hiss(1, 0.025, level=samples.std() * 10 ** (louder_db / 20)), 60))
     sources = run(array, samples, scan_rate_hz=0.1)[0].heard_sources()
     assert sorted(source.azimuth_deg for source in sources) == pytest.approx([60, 180, 225, 270], abs=10)
+
+
+@pytest.mark.parametrize(("trimmed", "rate"), [(64, 16000), (0, 44100)])
+def test_still_talkers_do_not_drift_into_each_other(shared_data, trimmed, rate):
+    folder = shared_data / "respeaker4"
+    samples = scipy.signal.resample_poly(read(folder, "150cm_a180e19_a224e34_a269*")[trimmed:], rate, 16000)
+    engine, _, out = run(geometry(folder), samples, rate)
+    heard_deg = {source.id: source.azimuth_deg for source in engine.heard_sources()}
+    assert sorted(heard_deg.values()) == pytest.approx([180, 225, 270], abs=5)
+    assert max(turn_deg(each.azimuth_deg, heard_deg[each.id]) for s in out.spectra for each in s.sources) < 20

@@ -87,6 +87,18 @@ def test_a_walker_keeps_its_id(deg_s, pause_s):
     assert max(turn_deg(s.sources[0].azimuth_deg, 330 + deg_s * s.time_s) for s in spectra[8:]) < 10
 
 
+@pytest.mark.parametrize(("array", "first_deg", "deg_s"), [(CUBE, -30, 20), (RING, 60, -30)], ids=["cube", "board"])
+def test_a_source_is_followed_in_elevation_but_not_through_a_flat_board(array, first_deg, deg_s):
+    signal, samples = between(syllables(1, 3), 0, 2), hiss(2, 3, channels=8, level=1e-3)
+    for start in range(0, 2 * RATE, 400):
+        piece, elevation_deg = signal[start : start + 800] * np.hanning(801)[:-1], first_deg + deg_s * start / RATE
+        samples[start : start + 800] += arrive(piece, array.positions, RATE, 30, elevation_deg)
+    spectra = run(array, samples)[2].spectra[5:]
+    assert {tuple(source.id for source in spectrum.sources) for spectrum in spectra} == {(1,)}
+    assert max(abs(s.sources[0].elevation_deg - first_deg - deg_s * s.time_s) for s in spectra[:8]) < 10
+    assert min(s.sources[0].elevation_deg for s in spectra) >= min(first_deg, 0)
+
+
 def test_a_blurred_talker_is_found_beside_a_much_clearer_one():
     far = syllables(2, 3)
     blurred = heard(RING, (far, 200)) + 20 * np.abs(far)[:, None] * hiss(5, 3, channels=8)
