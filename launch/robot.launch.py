@@ -8,15 +8,14 @@ ARGUMENTS = {
     "device": "Part of a name from krylov-beam devices. By default the one sound card that fits the array.",
     "sample_rate": "Hertz. By default the array's, or else the device's.",
     "audio_topic": "Another driver's audio topic. capture is then not started.",
-    "follow_sources": "true gives each tracked source a beam.",
 }
 
 
 def _build(launch: Launch) -> list[object]:
     restart = {"respawn": True, "respawn_delay": 2.0}
-    topic, follow = launch.values["audio_topic"], {"follow_sources": launch.values["follow_sources"]}
+    topic = launch.values["audio_topic"]
     capture = [] if topic else [launch.node("capture", "device", "sample_rate", **restart)]
-    return [*launch.rviz(), launch.beamformer(topic, parameters=follow, **restart), *capture]
+    return [*launch.rviz(), launch.beamformer(topic, **restart), *capture]
 
 
 def generate_launch_description() -> LaunchDescription:

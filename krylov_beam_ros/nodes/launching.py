@@ -25,6 +25,7 @@ COMMON = {
     "params_file": "A parameter file for the nodes. The other arguments win over it.",
     "namespace": "The namespace of the nodes and their topics.",
     "frame_id": "The array's frame, and rviz's fixed frame. Else that of params_file, else mic_array.",
+    "follow_sources": "true gives each tracked source a beam.",
     "rviz": "true opens rviz2.",
 }
 _TEXT = ("array", "device", "frame_id", "input", "scene", "topic")
@@ -116,7 +117,8 @@ class Launch:
 
     def beamformer(self, audio_topic: str = "", **options: Any) -> Any:
         """The beamformer, on another topic than ``audio`` if one is given."""
-        return self.node("beamformer", remappings=[("audio", audio_topic)] if audio_topic else None, **options)
+        remappings = [("audio", audio_topic)] if audio_topic else None
+        return self.node("beamformer", "follow_sources", remappings=remappings, **options)
 
     def rviz(self, use_sim_time: bool = False) -> list[Any]:
         """rviz2 with our configuration, if it is asked for."""
