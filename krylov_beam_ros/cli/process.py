@@ -18,7 +18,7 @@ from ..formats import results
 from ..formats.arrays import load_array
 from ..formats.outputs import staged_folder
 from ..formats.parameters import replay_sample_rate
-from ..formats.recordings import Recording, kind_of, open_recording
+from ..formats.recordings import Recording, expanded, kind_of, open_recording
 from .options import add_settings_arguments, progress, say, settings_from, warn
 
 if TYPE_CHECKING:
@@ -52,7 +52,8 @@ def run(args: argparse.Namespace) -> int:
     recording = _open(args, array)
     folder = Path(os.path.expanduser(args.out))
     storage = args.bag_storage or ("mcap" if args.bag else None)
-    obsolete = _replaced_bag(folder, args.input, bool(storage))
+    results.check_maker(folder, "process")
+    obsolete = _replaced_bag(folder, expanded(args.input), bool(storage))
     with staged_folder(folder, obsolete) as scratch:
         summary = _process(recording, array, settings, scratch, storage, warnings)
     _report(summary, folder)
@@ -61,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _open(args: argparse.Namespace, array: MicArray) -> Recording:
     rate = args.sample_rate
-    if rate is None and kind_of(os.path.expanduser(args.input[0])) == "sio":
+    if rate is None and kind_of(expanded(args.input)[0]) == "sio":
         rate = (replay_sample_rate(args.params) if args.params else 0.0) or array.sample_rate
     elif rate is not None and not rate > 0:
         raise InputError(f"--sample-rate cannot be {rate:g}; give the recording's rate in hertz")
@@ -82,8 +83,10 @@ def _replaced_bag(folder: Path, inputs: list[str], writing_bag: bool) -> list[st
     if writing_bag and not ours and os.path.lexists(folder / results.BAG):
         raise InputError(f"{folder / results.BAG} exists and is not from an earlier run; move it, or change --out")
     obsolete = [results.BAG] if ours else []
+    if ours:
+        results.check_bag_alone(folder)
     for given in inputs:
-        path = Path(os.path.expanduser(given)).resolve()
+        path = Path(given).resolve()
         if any(path.is_relative_to(folder.resolve() / name) for name in (results.BEAMS, *obsolete)):
             raise InputError(f"the input {given} would be replaced by the results; choose another folder for --out")
     return obsolete
@@ -162,7 +165,7 @@ def _report(summary: dict[str, Any], folder: Path) -> None:
     for source in summary["sources"][:12]:
         say(
             f"Source {source['id']}: azimuth {source['azimuth_deg']:.1f}, elevation {source['elevation_deg']:.1f}, "
-            f"heard for {source['active_s']:.1f} s"
+            f"heard for {source['active_s']:.1f} s" + f", on channel {source['beam']}" * (source["beam"] >= 0)
         )
     if len(summary["sources"]) > 12:
         say(f"... and {len(summary['sources']) - 12} more in {results.SOURCES}")

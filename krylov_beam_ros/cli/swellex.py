@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..formats.arrays import load_array
 from ..formats.outputs import staged_folder
 from ..formats.recordings import open_recording
+from ..formats.results import check_maker
 from ..simulation import sea
 from . import swellex_files as synthetic
 from .console import progress, say, warn
@@ -68,6 +69,7 @@ def run(args: argparse.Namespace) -> int:
     for name in _SET_ELSEWHERE:
         if getattr(settings, name) != getattr(sea_trial.SETTINGS, name):
             warnings.append(f"{name} has no effect here: four fixed methods scan the horizon; --bearing aims the beam.")
+    check_maker(Path(args.out), "swellex")
     with staged_folder(args.out) as folder:
         file, positions, truth_file = args.file, args.positions, args.truth
         if args.synthetic:

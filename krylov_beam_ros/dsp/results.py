@@ -36,7 +36,10 @@ class HeardSource:
     azimuth_deg: float
     elevation_deg: float
     strength: float
+    """Its mean evidence while it sounded."""
     active_s: float
+    beam: int = -1
+    """Its channel of the beams under ``follow_sources``, else -1. If it had several, that of ``id``."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,7 @@ class Spectrum:
     power_db: np.ndarray
     """Loaded Capon power summed over the scanned bins, in dB of full scale squared."""
     evidence: np.ndarray
-    """The bins' weighted votes over the last 0.3 s or so, 0 to 1. A talker in a room gets 0.001 to 0.03."""
+    """The bins' weighted votes over the last 0.3 s or so, 0 to 1. A talker in a room gets 0.0005 to 0.03."""
     sources: tuple[Source, ...] = ()
     """Strongest first."""
 

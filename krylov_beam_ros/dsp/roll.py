@@ -17,6 +17,7 @@ _LEAST_LASTING, _LEAST_BRIEF = 0.06, 0.3
 @dataclass(frozen=True, eq=False)
 class _Entry:
     id: int
+    beam: int
     mass: float
     moment: Vector
     active_s: float
@@ -30,11 +31,11 @@ def _with(entries: list[_Entry], track: Track, nearness: Nearness) -> list[_Entr
     """``entries`` and the track, the most evidence first."""
     if not track.mass:
         return entries
-    new = _Entry(track.id, track.mass, track.moment, track.active_s)
+    new = _Entry(track.id, track.beam, track.mass, track.moment, track.active_s)
     direction = new.direction
     if old := next((entry for entry in entries if nearness.same(entry.direction, direction)), None):
-        number = max(old, new, key=lambda entry: entry.mass).id
-        new = _Entry(number, old.mass + new.mass, plus(old.moment, 1.0, new.moment), old.active_s + new.active_s)
+        main, moment = max(old, new, key=lambda entry: entry.mass), plus(old.moment, 1.0, new.moment)
+        new = _Entry(main.id, main.beam, old.mass + new.mass, moment, old.active_s + new.active_s)
     return sorted([new, *(entry for entry in entries if entry is not old)], key=lambda entry: -entry.mass)
 
 
@@ -54,7 +55,8 @@ class Roll:
         for track in living:
             entries = _with(entries, track, nearness)
         heard = [
-            HeardSource(own.id, *angles_of(own.direction), own.mass / own.active_s, own.active_s) for own in entries
+            HeardSource(own.id, *angles_of(own.direction), own.mass / own.active_s, own.active_s, own.beam)
+            for own in entries
         ]
         usual = max(heard, key=lambda source: source.active_s).strength if heard else 0.0
         lasting_s = _LASTING_BATCHES * batch_s

@@ -60,7 +60,7 @@ class Scanner:
 
     def heard_sources(self) -> tuple[HeardSource, ...]:
         """Each distinct source since the last reset, the most evidence first."""
-        return self._tracker.heard_sources()
+        return self._tracker.heard_sources(self._plan.settings.follow_sources)
 
     def reset(self) -> None:
         """Forget the stream."""

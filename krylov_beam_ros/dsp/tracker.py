@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .evidence import USUAL_BATCH_S, Evidence, Peak
@@ -59,9 +61,10 @@ class Tracker:
             for own in self._strongest_first()
         )
 
-    def heard_sources(self) -> tuple[HeardSource, ...]:
+    def heard_sources(self, with_beams: bool) -> tuple[HeardSource, ...]:
         """Each distinct source since the last reset."""
-        return self._roll.sources(self._tracks, self._nearness, self._batch_s)
+        heard = self._roll.sources(self._tracks, self._nearness, self._batch_s)
+        return heard if with_beams else tuple(replace(source, beam=-1) for source in heard)
 
     def _strongest_first(self) -> list[Track]:
         return sorted(self._tracks, key=lambda track: -track.strength)

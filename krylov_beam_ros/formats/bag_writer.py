@@ -36,9 +36,10 @@ class BagWriter:
     """A context manager that makes the new folder ``path``. ``storage`` is ``mcap`` or ``sqlite3``.
 
     It takes our messages and ROS's common ones. A bag whose block ends in an exception gets no ``metadata.yaml``.
+    That file has our version under ``key``.
     """
 
-    def __init__(self, path: PathLike, storage: str = "mcap") -> None:
+    def __init__(self, path: PathLike, storage: str = "mcap", key: str = "krylov_beam_ros_version") -> None:
         if storage == "sqlite3" and set("?#%") & set(str(path)):  # rosbags would read these as parts of a URI
             raise InputError("an SQLite3 bag cannot be written to a path with ?, # or %; use MCAP or another folder")
         self._types = known_types()
@@ -47,7 +48,7 @@ class BagWriter:
             self._writer = Writer(Path(path), version=_METADATA_VERSION, storage_plugin=StoragePlugin[storage.upper()])
         except WriterError:
             raise InputError(f"{path} exists already; choose a new folder for the bag") from None
-        self._writer.set_custom_data("krylov_beam_ros_version", __version__)
+        self._writer.set_custom_data(key, __version__)
 
     def __enter__(self) -> BagWriter:
         self._writer.open()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import os
 import stat
 from collections.abc import Sequence
@@ -11,9 +12,9 @@ from ..errors import InputError
 from .recording import Gap, Recording
 from .sio import GZIP_MAGIC, SioRecording, byte_order
 from .sound import MonoSet, SoundFile
-from .text import PathLike, unreadable
+from .text import PathLike, counting_order, unreadable
 
-__all__ = ["Gap", "Recording", "kind_of", "open_recording"]
+__all__ = ["Gap", "Recording", "expanded", "kind_of", "open_recording"]
 
 _SOUND_MAGIC = (b"RIFF", b"RF64", b"fLaC", b"OggS", b"FORM")
 _BAG_MAGIC = (b"\x89MCAP", b"SQLite format 3", b"#ROSBAG")
@@ -34,11 +35,24 @@ def kind_of(path: PathLike) -> str:
         raise unreadable(path, error) from None
     if not head:
         raise InputError(f"{path} is empty; record or download it again")
+    if name.endswith((".raw", ".pcm")) and not head.startswith(_SOUND_MAGIC):
+        raise InputError(
+            f"{path} has no header; make a sound file of it with your rate, bits and channels, as in: "
+            "sox -t raw -r 16000 -e signed -b 16 -c 6 FILE.raw FILE.wav"
+        )
     if head.startswith(_SOUND_MAGIC) and not name.endswith(".sio"):
         return "sound"
     if head.startswith(_BAG_MAGIC) or name.endswith((".mcap", ".db3", ".zstd", "metadata.yaml")):
         return "bag"
     return "sio" if byte_order(head) or head.startswith(GZIP_MAGIC) or name.endswith((".sio", ".sio.gz")) else "sound"
+
+
+def expanded(paths: PathLike | Sequence[PathLike]) -> list[str]:
+    """The files meant: ``~`` is the home, and a lone name that does not exist may be a pattern such as mic*.wav."""
+    files = [os.path.expanduser(path) for path in ([paths] if isinstance(paths, (str, os.PathLike)) else paths)]
+    if len(files) == 1 and not os.path.lexists(files[0]):
+        return sorted(glob.glob(files[0]), key=counting_order) or files
+    return files
 
 
 def open_recording(
@@ -49,11 +63,12 @@ def open_recording(
     start_s: float = 0.0,
     duration_s: float | None = None,
 ) -> Recording:
-    """Open a sound file, one mono file for each channel, an SIO file or a bag. Raises ``InputError``.
+    """Open a sound file, one mono file for each channel or a pattern of them, an SIO file or a bag.
 
     ``sample_rate`` serves formats that carry none, and ``topic`` picks the audio of a bag that has several.
+    Raises ``InputError``.
     """
-    files = [os.path.expanduser(path) for path in ([paths] if isinstance(paths, (str, os.PathLike)) else paths)]
+    files = expanded(paths)
     kinds = [kind_of(path) for path in files]
     recording: Recording
     if kinds == ["bag"]:

@@ -6,6 +6,7 @@ import array
 import contextlib
 import json
 import math
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..dsp.results import HeardSource, Output
+from ..errors import InputError
 from .spectra import SpectrumLog
 from .wav import WavWriter
 
@@ -23,7 +25,9 @@ FORMAT_VERSION = 1
 BEAMS, SPECTRUM, PICTURE, SUMMARY = "beams.wav", "spectrum.npz", "bearing_time.png", "summary.json"
 SOURCES, TRACKS, BAG = "sources.csv", "tracks.csv", "bag"
 TRACK_COLUMNS = ("time_s", "id", "azimuth_deg", "elevation_deg", "strength", "activity", "beam")
-SOURCE_COLUMNS = ("id", "azimuth_deg", "elevation_deg", "strength", "active_s")
+SOURCE_COLUMNS = ("id", "azimuth_deg", "elevation_deg", "strength", "active_s", "beam")
+DEMO_MARK = "krylov_beam_ros_demo"
+"""The key in the metadata of a demo's bag."""
 
 
 class ResultWriter:
@@ -97,3 +101,25 @@ def read_summary(folder: Path) -> dict[str, Any]:
     except (OSError, ValueError, RecursionError):
         return {}
     return summary if isinstance(summary, dict) else {}
+
+
+def maker_of(folder: Path) -> str:
+    """Which command's results a folder holds: process, swellex, demo, another program, or "" for none."""
+    if summary := read_summary(folder):
+        kinds = {"process": "realtime_factor", "swellex": "methods"}
+        return next((name for name, key in kinds.items() if {key, "format_version"} <= set(summary)), "another program")
+    metadata = folder / BAG / "metadata.yaml"
+    return "demo" if os.path.isfile(metadata) and DEMO_MARK.encode() in metadata.read_bytes() else ""
+
+
+def check_maker(folder: Path, command: str) -> None:
+    """A command replaces its own earlier results, but not a part of another's."""
+    if (maker := maker_of(folder)) not in ("", command):
+        raise InputError(f"{folder} holds results of {maker}, not of {command}; choose another folder with --out")
+
+
+def check_bag_alone(folder: Path) -> None:
+    """An earlier bag is replaced whole, so it must hold nothing of the user's."""
+    for entry in (folder / BAG).glob("*"):
+        if entry.name != "metadata.yaml" and entry.suffix not in (".mcap", ".db3", ".db3-shm", ".db3-wal"):
+            raise InputError(f"{entry} would be lost with the earlier bag; move it, or change --out")

@@ -22,13 +22,14 @@ import yaml
 
 from ..cli.options import add_settings_arguments, say, settings_from, warn
 from ..dsp.engine import Engine
+from ..dsp.results import HeardSource
 from ..dsp.settings import Settings
 from ..errors import InputError
 from ..executables import interruptible
 from ..formats import results
 from ..formats.arrays import load_array
 from ..formats.outputs import staged_folder
-from ..formats.recordings import open_recording
+from ..formats.recordings import expanded, open_recording
 from ..formats.wav import WavWriter
 from ..simulation.scenes import make_scene
 from .base import run_node
@@ -83,7 +84,7 @@ def _check(args: argparse.Namespace) -> tuple[Settings, str]:
             warnings.append(f"only the first {args.duration:g} s are played; --duration 0 plays all.")
     else:
         rate = make_scene("birth_death", array, args.sample_rate, args.seed).sample_rate
-        title = "Synthetic scene: a target, and interferers that come and go"
+        title = "Synthetic scene: a target and interferers"
     for sentence in warnings:
         warn(sentence)
     say("Loading the kernels; the first run compiles them.", sys.stderr)
@@ -105,10 +106,9 @@ def _check_folder(folder: Path, inputs: list[str]) -> None:
     for given in inputs:
         if any(Path(given).resolve().is_relative_to(folder.resolve() / name) for name in _FILES):
             raise InputError(f"the input {given} would be replaced by the results; choose another folder with --out")
-    metadata = folder / results.BAG / "metadata.yaml"
-    ours = metadata.is_file() and b"krylov_beam_ros_version" in metadata.read_bytes()
-    if (folder / results.SUMMARY).exists() or (not ours and any(os.path.lexists(folder / name) for name in _FILES)):
+    if results.maker_of(folder) != "demo" and any(os.path.lexists(folder / n) for n in (*_FILES, results.SUMMARY)):
         raise InputError(f"{folder} holds results that are not from a demo; choose another folder with --out")
+    results.check_bag_alone(folder)
 
 
 def _parameter_file(args: argparse.Namespace, settings: Settings, scratch: Path) -> Path:
@@ -181,7 +181,7 @@ def _play(args: argparse.Namespace, settings: Settings, title: str, folder: Path
     if heard is None:
         raise InputError("the demo ended before the first beam, so there are no results; play more audio")
     if settings.follow_sources:
-        _keep_channels(folder / results.BEAMS, 1 + max(heard.followed, default=0))
+        _keep_channels(folder / results.BEAMS, 1 + max((each.beam for each in heard.followed), default=0))
     return heard
 
 
@@ -196,19 +196,21 @@ def _keep_channels(path: Path, count: int) -> None:
     whole.unlink()
 
 
-def _say_channels(followed: dict[int, dict[int, tuple[float, float]]]) -> None:
+def _say_channels(followed: list[HeardSource]) -> None:
     if not followed:
         say(f"No source was found, so {results.BEAMS} is silent; aim a beam with --steer AZ.")
-    for channel, sources in sorted(followed.items()):
-        named = (f"source {id_} at azimuth {az:.0f}, elevation {el:.0f} degrees" for id_, (az, el) in sources.items())
-        say(f"Channel {channel} of {results.BEAMS}: {'; then '.join(named)}.")
+    for source in sorted(followed, key=lambda source: source.beam):
+        say(
+            f"Channel {source.beam} of {results.BEAMS}: source {source.id} at azimuth {source.azimuth_deg:.0f}, "
+            f"elevation {source.elevation_deg:.0f} degrees, heard for {source.active_s:.1f} s."
+        )
 
 
 def main() -> int:
     """The executable."""
     try:
         args = _arguments()
-        args.input, args.out = [os.path.expanduser(given) for given in args.input], os.path.expanduser(args.out)
+        args.input, args.out = expanded(args.input), os.path.expanduser(args.out)
         settings, title = _check(args)
         with staged_folder(args.out, _FILES) as folder:
             heard = _play(args, settings, title, folder)

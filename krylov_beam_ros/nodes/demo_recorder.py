@@ -18,6 +18,8 @@ from visualization_msgs.msg import MarkerArray
 from krylov_beam_ros.msg import AudioFrame
 
 from ..display.bearing_time import save_bearing_time
+from ..dsp.nearness import angles_of, vector_of
+from ..dsp.results import HeardSource
 from ..formats import results
 from ..formats.bag_writer import BagWriter
 from ..formats.messages import stamp_ns
@@ -38,7 +40,7 @@ class Recorder(View):
     """How much will be played, if that is known."""
 
     def __init__(self, title: str, folder: Path, stack: contextlib.ExitStack, nodes: Sequence[Popen[bytes]]) -> None:
-        self._bag = stack.enter_context(BagWriter(folder / results.BAG))
+        self._bag = stack.enter_context(BagWriter(folder / results.BAG, key=results.DEMO_MARK))
         self._title, self._folder, self._stack, self._processes = title, folder, stack, nodes
         self._keepers = {"spectrum": self._keep_spectrum, "sources": self._keep_sources, "status": self._keep_status}
         self._origin_ns: int | None = None
@@ -51,12 +53,22 @@ class Recorder(View):
         self.played_s = 0.0
         self.min_wng_db = math.inf
         self.status: Any = None
-        self.followed: dict[int, dict[int, tuple[float, float]]] = {}
-        """For each channel of the beams, the sources that it has followed and their latest directions."""
+        self._sums: dict[tuple[int, int], np.ndarray] = {}
+        """For each id and channel, over the time that it sounded: strength times direction, strength, and 1."""
+        self._sources_s = 0.0
         super().__init__()
         self.listen(AudioFrame, "beams", self._keep_beams)
         for topic in ("markers", "truth_markers"):
             self.listen(MarkerArray, topic, lambda _: None)
+
+    @property
+    def followed(self) -> list[HeardSource]:
+        """Every source that had a channel, at its mean direction."""
+        return [
+            HeardSource(number, *angles_of((x, y, z)), mass / active_s, active_s, beam)
+            for (number, beam), (x, y, z, mass, active_s) in self._sums.items()
+            if beam >= 0 and active_s > 0
+        ]
 
     def listen(self, kind: Any, topic: str, callback: Callable[[Any], None]) -> None:
         type_name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
@@ -125,14 +137,15 @@ class Recorder(View):
     def _keep_sources(self, message: Any) -> None:
         if self._origin_ns is not None:
             sounding = [each for each in sources_of(message) if each.active]
-            self._tracks += [(self._time_s(message), e.id, e.azimuth_deg, e.elevation_deg) for e in sounding]
+            before_s, self._sources_s = self._sources_s, self._time_s(message)
+            self._tracks += [(self._sources_s, e.id, e.azimuth_deg, e.elevation_deg) for e in sounding]
+            for each in sounding:
+                weighted = each.strength * np.array([*vector_of(each.azimuth_deg, each.elevation_deg), 1.0])
+                sums = self._sums.setdefault((each.id, each.beam), np.zeros(5))
+                sums += (self._sources_s - before_s) * np.append(weighted, 1.0)
 
     def _keep_status(self, message: Any) -> None:
         self.status, self.min_wng_db = message, min(self.min_wng_db, message.min_wng_db)
-        directions = zip(message.beam_azimuths_deg, message.beam_elevations_deg)
-        for channel, (source, direction) in enumerate(zip(message.beam_source_ids, directions)):
-            if source >= 0:
-                self.followed.setdefault(channel, {})[source] = direction
 
     def _time_s(self, message: Any) -> float:
         return (stamp_ns(message.header.stamp) - (self._origin_ns or 0)) * 1e-9

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import glob
-import os
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -66,8 +64,5 @@ class Playback:
 def _open(values: Mapping[str, Any]) -> Any:
     from ..formats.recordings import open_recording  # scenes need neither soundfile nor rosbags
 
-    path = os.path.expanduser(values["input"])
-    paths = [path] if os.path.exists(path) else sorted(glob.glob(path), key=lambda name: (len(name), name)) or [path]
-    return open_recording(
-        paths, sample_rate=values["sample_rate"] or None, topic=values["topic"] or None, start_s=values["start_s"]
-    )
+    rate, topic = values["sample_rate"] or None, values["topic"] or None
+    return open_recording(values["input"], sample_rate=rate, topic=topic, start_s=values["start_s"])
