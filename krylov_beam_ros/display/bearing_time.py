@@ -17,7 +17,7 @@ _MAX_COLUMNS = 1100
 _MAX_TRACK_POINTS = 4000
 _MAX_LABELS = 8
 _CHUNK_VALUES = 1 << 19
-_TRACK_COLOURS = ("#4cc9f0", "#80ed99", "#ffffff", "#ffd166", "#ff99c8", "#b8b8ff")
+_TRACK_COLOURS = ("#4cc9f0", "#80ed99", "#ffffff", "#ffd166", "#ff99c8", "#b8b8ff", "#a0a0a0")
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ def save_bearing_time(
             panels[1].plot(span[1], angle, marker=8, color="#e63946", markersize=9, clip_on=False)
     panels[-1].set(xlabel="Time (s)", xlim=span)
     for panel in panels:
-        panel.yaxis.set_label_coords(-0.048, 0.5)
+        panel.yaxis.set_label_coords(-0.052, 0.5)
     save(figure, path)
 
 
@@ -145,6 +145,7 @@ def _draw_level(panel: Any, level_db: np.ndarray, span: tuple[float, float]) -> 
     edges = np.linspace(*span, len(level_db) + 1)
     bottom = max(level_db.min(), level_db.max() - 80) - 3
     panel.fill_between(edges, bottom, np.append(level_db, level_db[-1]), step="post", color="#31688e", linewidth=0)
+    panel.locator_params("y", nbins=3, integer=True)
     panel.set(ylabel="Peak\n(dB)", ylim=(bottom, level_db.max() + 3))
     for side in ("top", "right"):
         panel.spines[side].set_visible(False)
@@ -175,7 +176,8 @@ def _draw_tracks(panel: Any, tracks: np.ndarray, span: tuple[float, float], axis
         return
     angles = axis.unwrapped(tracks[:, 3 if axis.label == "Elevation" else 2])
     ids, which, counts = np.unique(tracks[:, 1], return_inverse=True, return_counts=True)
-    colours = np.array(_TRACK_COLOURS)[which % len(_TRACK_COLOURS)]
+    ranks = np.argsort(np.argsort(-counts, kind="stable"))  # Those heard longest get a colour each.
+    colours = np.array(_TRACK_COLOURS)[np.minimum(ranks, len(_TRACK_COLOURS) - 1)[which]]
     size = 16 if counts.max() < 150 else 5
     panel.scatter(tracks[:, 0], angles, size, colours, edgecolors="black", linewidths=size / 30)
     # Places as shares of the panel's width and height

@@ -125,7 +125,7 @@ class Dashboard:
         lines = [
             Text(
                 f"#{each.id:<4} azimuth {round(each.azimuth_deg, 1) % 360:5.1f}  elevation {each.elevation_deg:5.1f}  "
-                f"strength {each.strength:.3f}" + (f"  beam {each.beam}" if each.beam >= 0 else ""),
+                f"strength {each.strength:.4f}" + (f"  beam {each.beam}" if each.beam >= 0 else ""),
                 "magenta" if each.active else "dim",
             )
             for each in sorted(self.spectrum.sources if self.spectrum else (), key=lambda each: each.id)

@@ -24,13 +24,21 @@ from .settings import SPECS, Settings
 from .stft import Analysis, Synthesis
 
 
+def _check_type(settings: Settings) -> Settings:
+    if not isinstance(settings, Settings):
+        raise InputError(f"the settings are a {type(settings).__name__}; give Settings(name=value, ...)")
+    return settings
+
+
 class Engine:
     """Beamforms one stream. The same samples give the same output, however they are cut into blocks."""
 
     def __init__(self, array: MicArray, sample_rate: float, settings: Settings | None = None) -> None:
+        if not isinstance(array, MicArray):
+            raise InputError(f"the array is a {type(array).__name__}; give load_array(name) or MicArray(positions)")
         self.array = array
         self.sample_rate = limits.check_sample_rate(sample_rate)
-        self._plan = make_plan(array, self.sample_rate, settings or Settings())
+        self._plan = make_plan(array, self.sample_rate, _check_type(settings or Settings()))
         self.fft_size, self.hop_size = self._plan.fft_size, self._plan.hop_size
         self.scan_thinning = 1
         """Only every so many spectra are computed; a node raises it when it falls behind."""
@@ -76,6 +84,7 @@ class Engine:
 
     def configure(self, settings: Settings) -> None:
         """Take new settings from the next hop on, without a gap. If they are refused, nothing changes."""
+        _check_type(settings)
         for name in (name for name, spec in SPECS.items() if not spec.live):
             if getattr(settings, name) not in (getattr(self.settings, name), getattr(self, name)):
                 raise InputError(f"{name} cannot change while audio is running; restart with the new value")

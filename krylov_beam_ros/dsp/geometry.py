@@ -116,9 +116,17 @@ class MicArray:
         """Refuse a stream whose channel count does not fit this array."""
         if channels == self.width or (not self.stream_channels and self.width < channels <= MAX_CHANNELS):
             return
+        fix = "choose the array that made the audio (see krylov-beam array), or give a geometry file with a channel_map"
+        if channels == self.size and not self.stream_channels and min(self.channel_map) == 1:
+            fix = "count its channels from 0, not from 1"
+        elif channels == self.size:
+            fix = (
+                f"it takes the driver's whole stream, with microphones from channel {min(self.channel_map)} on. "
+                "For the microphones alone, give a geometry file with only the positions that krylov-beam array prints"
+            )
         raise InputError(
             f"the audio has {channels} channels but {self.name} needs {'' if self.stream_channels else 'at least '}"
-            f"{self.width}; choose the array that made the audio, or give a geometry file with a channel_map"
+            f"{self.width}; {fix}"
         )
 
 

@@ -41,7 +41,7 @@ class Spec:
             return bool(value)
         if self.kind is str:
             if not isinstance(value, str):
-                raise InputError(f"{self.name} must be text, not {value!r}")
+                raise InputError(f"{self.name} must be text, not {'nothing' if value is None else repr(value)}")
             if self.choices and value not in self.choices:
                 raise InputError(f"{self.name} cannot be {value!r}; choose from {', '.join(self.choices)}")
             return value
@@ -49,6 +49,9 @@ class Spec:
             return self._number(value)
         if isinstance(value, np.ndarray):
             value = value.tolist()
+        if isinstance(value, str) and value.strip()[:1] + value.strip()[-1:] == "[]":
+            # ros2 param set sends a list as text if it is empty, or mixes integers and floats.
+            value = value.strip()[1:-1].split(",") if value.strip("[ ]") else []
         if isinstance(value, (str, bytes, Mapping)) or not isinstance(value, Iterable):
             value = [value]
         items = list(value)
@@ -64,7 +67,7 @@ class Spec:
             except ValueError:
                 pass
         if isinstance(number, (bool, np.bool_)) or not isinstance(number, numbers.Real):
-            wanted = "a list of numbers" if self.kind is tuple else "a number"
+            wanted = "a list of numbers, such as [1, 2]" if self.kind is tuple else "a number"
             raise InputError(f"{self.name} must be {wanted}, not {value!r}")
         low = -math.inf if self.low is None else self.low
         high = math.inf if self.high is None else self.high

@@ -86,7 +86,10 @@ def _with_units_row_joined(table: Table) -> Table:
     units = [cell.strip("()[]- ") for cell in table.rows[first]]
     if not others or not any(units) or not all(unit.lower() in METRES for unit in units if unit):
         return table
-    header = [f"{name} {unit}".strip() for name, unit in zip(table.header, units)]
+    header = [
+        name if unit.lower() in _words(name)[1:] else f"{name} {unit}".strip()
+        for name, unit in zip(table.header, units)
+    ]
     return Table(table.origin, header, {line: table.rows[line] for line in others})
 
 

@@ -40,7 +40,8 @@ def load_array(name_or_path: PathLike) -> MicArray:
     if not given or not os.path.exists(path):
         close = difflib.get_close_matches(preset, PRESETS, 1, 0.8)
         fix = f"did you mean {close[0]}?" if close else f"give a file's path or one of {', '.join(PRESETS)}"
-        raise InputError(f"the array {given!r} is neither a preset nor an existing geometry file; {fix}")
+        where = f" in {os.getcwd()}" if path.suffix and not path.is_absolute() else ""
+        raise InputError(f"the array {given!r} is neither a preset nor an existing geometry file{where}; {fix}")
     text = read_text(path)
     with np.errstate(all="ignore"):  # MicArray refuses whatever overflowed
         return _reader(path.suffix.lower(), text)(text, path.name)

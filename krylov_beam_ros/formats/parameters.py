@@ -20,6 +20,8 @@ NODE_PARAMETERS = frozenset(
     "wait_for_subscriber subscribers settle_s max_latency_s publish_pcm device channels buffer_s".split()
 )
 """Parameters of this package's nodes that are no settings of the engine."""
+RCLPY_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+"""How the names of rclpy's own begin."""
 
 
 def read_parameter_file(path: PathLike) -> dict[str, dict[str, Any]]:
@@ -68,7 +70,7 @@ def load_settings(
     parameters, warnings = _beamformer_parameters(read_parameter_file(path), path)
     others = {name: value for name, value in parameters.items() if name not in SPECS}
     for name in others:
-        if name in NODE_PARAMETERS or name.startswith("qos_overrides."):
+        if name in NODE_PARAMETERS or name.startswith(RCLPY_PARAMETERS):
             continue
         if close := difflib.get_close_matches(name.lower(), [*SPECS, "array"], 1, 0.7):
             raise InputError(f"{path}: unknown setting {name!r}; did you mean {close[0]}?")

@@ -56,7 +56,9 @@ class Recording(ABC):
         if not 0 <= start_s < 1e9:
             raise InputError(f"the start cannot be {start_s} s; give 0 or more")
         if duration_s is not None and not duration_s * self.sample_rate >= 0.5:
-            raise InputError(f"the duration cannot be {duration_s} s; give at least one sample's length")
+            raise InputError(
+                f"the duration cannot be {duration_s} s; give at least one sample's length, or none for all"
+            )
         self.first_frame = round(start_s * self.sample_rate)
         if duration_s is not None and math.isfinite(duration_s * self.sample_rate):
             self._limit = max(1, round(duration_s * self.sample_rate))

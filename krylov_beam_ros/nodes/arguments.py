@@ -15,11 +15,10 @@ import yaml
 
 from ..dsp.settings import SPECS, Spec, unknown_name
 from ..errors import InputError
-from ..formats.parameters import NODE_PARAMETERS, read_parameter_file
+from ..formats.parameters import NODE_PARAMETERS, RCLPY_PARAMETERS, read_parameter_file
 
 _FILE = "--params-file"
 _EXECUTABLES = ("beamformer", "simulator", "capture", "view")
-_RCLPY_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 _SHARED = ("array", "frame_id", "sample_rate", "block_size")
 
 Rule = tuple[str, str]
@@ -41,7 +40,7 @@ def split_arguments(argv: Sequence[str]) -> tuple[list[str], list[Rule]]:
     for word in words:
         inside = word == "--ros-args" or (inside and word != "--")
         if inside and word in (_FILE, "-p", "--param") and (argument := next(words, None)) is not None:
-            if word == _FILE or not argument.startswith(_RCLPY_OWN[1:]):
+            if word == _FILE or not argument.startswith(RCLPY_PARAMETERS[1:]):
                 rules.append((word, argument))
             else:
                 rest += [word, argument]
@@ -96,7 +95,7 @@ def _take(into: Overrides, values: Mapping[str, Any], origin: str, known: Collec
     for name, value in values.items():
         if name in known or name == "use_sim_time":
             into.values[name] = value
-        elif not name.startswith(_RCLPY_OWN) and not (for_all and (name in SPECS or name in NODE_PARAMETERS)):
+        elif not name.startswith(RCLPY_PARAMETERS) and not (for_all and (name in SPECS or name in NODE_PARAMETERS)):
             into.problems.append(f"{origin}: {unknown_name(name, known)}")
 
 

@@ -107,7 +107,7 @@ class AudioInput:
     def _misses(self, publishers: list[Any]) -> bool:
         """Whether audio is overdue."""
         has_publisher = any(_readable(each.topic_type) for each in publishers)
-        if has_publisher and not self._had_publisher:
+        if has_publisher != self._had_publisher:
             self._grace_ends = time.monotonic() + _SILENT_S
         self._had_publisher = has_publisher
         return self.quiet_s > _SILENT_S and time.monotonic() > self._grace_ends
