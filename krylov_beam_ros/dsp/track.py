@@ -14,9 +14,9 @@ _FIRST_SPEED = 0.2
 _PEAK_ERROR = 0.7
 _FAINT = 35.0
 """At this margin over the threshold, a peak's variance is twice that of a clear one."""
-_COASTING = 0.9
+_COASTING = 0.95
 """Speed kept over a silent batch: a walker is followed through a pause, but not for ever."""
-_DOUBT = 0.2
+_DOUBT = 0.07
 """A speed whose square is this share of its own variance is halved in each silent batch."""
 _FAINT_RISE = 0.5
 """Echoes scatter the elevation of a faint peak: it moves a track by this share, and gives it next to no speed."""
