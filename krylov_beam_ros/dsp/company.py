@@ -17,6 +17,8 @@ _MOST_BINS, _NEIGHBOURS = 48, 3
 _KEPT, _CHANCE = 0.85, 0.25
 """What is kept from one frame to the next, and the coherence that unrelated channels then have."""
 _MOST_FRAMES = 10
+_SWELL_DB, _ALIKE = 3.0, 0.9
+"""Levels are in step if each varies by the first, and their correlation is over the second."""
 _EVEN_DB, _STEP_DB, _MOST_DB = 1.5, 0.5, 30.0
 
 
@@ -62,7 +64,12 @@ class Company:
     def in_step(self, i: int) -> bool:
         """Whether microphone ``i`` swells and fades with a neighbour, as far-apart ones do without being coherent."""
         levels_db = 10 * np.log10(self._energies[: self._count, [i, *self.neighbours[i]]] + 1e-30)
-        return bool(np.any(np.ptp(levels_db[:, :1] - levels_db[:, 1:], axis=0) < 0.4 * np.ptp(levels_db[:, 0]) - 1))
+        own, *others = (levels_db - levels_db.mean(axis=0)).T
+        return any(
+            min(np.ptp(own), np.ptp(other)) > _SWELL_DB
+            and own @ other > _ALIKE * np.sqrt((own @ own) * (other @ other))
+            for other in others
+        )
 
     def levels(self, faulty: Collection[int]) -> np.ndarray | None:
         """Each microphone's recent amplitude against the median, or None if all are alike.

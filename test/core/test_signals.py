@@ -29,3 +29,10 @@ def test_a_talker_who_nears_one_of_several_distant_microphones_is_no_fault():
     samples[:, 0] *= 10 ** np.minimum(time_s / 2, 1)
     _, _, out = run(ring(4, 0.5), samples, scan_rate_hz=0)
     assert not out.notices and not out.status.excluded_channels
+
+
+def test_a_talker_who_starts_beside_one_of_several_distant_microphones_is_no_fault():
+    time_s = np.arange(3 * RATE) / RATE
+    bursts = np.maximum(np.sin(2 * np.pi * 3.4 * time_s), 0) ** 2 * (time_s > 1)
+    samples = hiss(1, 3, channels=4, level=0.01) * bursts[:, None] * [10, 1, 1, 1] + hiss(9, 3, channels=4, level=3e-4)
+    assert not run(ring(4, 0.5), samples, scan_rate_hz=0)[2].notices
