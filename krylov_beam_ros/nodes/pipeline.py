@@ -54,7 +54,7 @@ class Pipeline:
         """The most samples to give ``process`` at once."""
         if self.engine is None:
             return 1 << 16
-        hop_cost_s = self.load * self.engine.hop_size / self.engine.sample_rate
+        hop_cost_s = (self.load or 1.0) * self.engine.hop_size / self.engine.sample_rate
         return self.engine.hop_size * max(1, int(_SLICE_S / max(hop_cost_s, _SLICE_S / _MAX_SLICE_HOPS)))
 
     def configure(self, settings: Settings, array: MicArray | None) -> None:
@@ -87,7 +87,8 @@ class Pipeline:
         self.processed_samples += len(piece.samples)
         audio_s = len(piece.samples) / piece.sample_rate
         compute_s = self._run(engine, piece, lambda: engine.push(piece.samples))
-        self.load += min(1.0, max(audio_s, compute_s)) * (compute_s / audio_s - self.load)
+        weight = min(1.0, max(audio_s, compute_s)) if self.load else 1.0
+        self.load += weight * (compute_s / audio_s - self.load)
 
     def _run(self, engine: Engine, piece: Piece, step: Callable[[], Output]) -> float:
         start = time.perf_counter()

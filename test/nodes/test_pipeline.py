@@ -42,3 +42,9 @@ def test_a_long_stretch_of_dropped_audio_is_counted_and_not_filled():
     pipeline.process(piece(SIZE + lost, lost=lost))
     assert (pipeline.lost_samples, outputs[-1].first_sample) == (lost, SIZE + lost)
     assert sum(len(output.beams) for output in outputs[:-1]) == SIZE
+
+
+def test_until_the_cost_is_known_a_slice_is_one_hop():
+    pipeline = Pipeline(Settings(), lambda _: None)
+    pipeline.configure(pipeline.settings, SQUARE)
+    assert pipeline.slice_size == pipeline.engine.hop_size
