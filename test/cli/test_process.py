@@ -170,6 +170,36 @@ def launch(*words, prelude="", **streams):
     return subprocess.Popen([sys.executable, "-c", code, *map(str, words)], cwd=ROOT, **streams)
 
 
+def test_a_pattern_of_mono_files_and_the_channel_of_a_followed_source(command, scene, tmp_path):
+    for number, channel in zip((8, 9, 10, 11), scene.samples.T):
+        soundfile.write(tmp_path / f"mic{number}.wav", channel, RATE, "FLOAT")
+    done = command(
+        "process", tmp_path / "mic*.wav", "--array", ARRAY, "--set", "follow_sources=true", "--out", tmp_path
+    )
+    (source,) = table(tmp_path / "sources.csv")
+    assert source["azimuth_deg"] == pytest.approx(AZIMUTH_DEG, abs=2) and source["beam"] == 0
+    assert "on channel 0" in done.out and table(scene.out / "sources.csv")[0]["beam"] == -1
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("summary.json", '{"mine": 1}', "another program"),
+        ("summary.json", '{"format_version": 1, "methods": {}}', "of swellex"),
+        ("bag/notes.txt", "mine", "notes.txt would be lost"),
+    ],
+)
+def test_what_is_not_an_earlier_runs_is_not_replaced(command, scene, tmp_path, name, text, cause):
+    out = shutil.copytree(scene.out, tmp_path / "out")
+    (out / name).write_text(text)
+    before, done = contents(out), command("process", scene.wav, *scene.options, "--out", out)
+    assert done.status == 2 and cause in done.err and contents(out) == before
+
+
+def test_swellex_does_not_replace_a_part_of_these_results(command, scene):
+    assert "results of process" in command("swellex", "--synthetic", "--out", scene.out).err
+
+
 def test_a_terminal_shows_progress_and_a_kill_spoils_no_earlier_result(scene, tmp_path):
     out = shutil.copytree(scene.out, tmp_path / "out")
     with (tmp_path / "long.sio").open("wb") as file:

@@ -92,3 +92,18 @@ def test_given_elevations_make_whole_rings():
     grid = make_grid(SQUARE, Settings(scan_azimuth_step_deg=90, scan_elevations_deg=(0, 45)))
     assert grid.azimuth_deg.tolist() == [0, 90, 180, 270] * 2 and grid.elevation_deg.tolist() == [0] * 4 + [45] * 4
     assert useful_band_hz(SQUARE) == pytest.approx((536, 3790), abs=1)
+
+
+@pytest.mark.parametrize(("text", "values"), [("[100, 4000.0]", (100.0, 4000.0)), ("[]", ()), (" [ 1e3 ] ", (1000.0,))])
+def test_a_list_may_come_as_the_text_that_ros2_param_set_makes_of_it(text, values):
+    assert Settings(frequencies_hz=text).frequencies_hz == values
+
+
+@pytest.mark.parametrize(
+    ("stream_channels", "fix"),
+    [(0, "count its channels from 0"), (6, "the driver's whole stream")],
+    ids=["file", "preset"],
+)
+def test_audio_of_the_microphones_alone_gets_the_likely_fix(stream_channels, fix):
+    with pytest.raises(InputError, match=fix):
+        MicArray([[0, 0, 0], [0.1, 0, 0]], (1, 2), stream_channels).check_stream(2)

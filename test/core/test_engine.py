@@ -208,3 +208,11 @@ def test_a_lone_beam_is_masked_too_and_twin_beams_do_not_mask_each_other():
     np.testing.assert_allclose(
         run(SQUARE, samples, postfilter=True, beam_azimuths_deg=(0, 0))[1][:, 1], masked, atol=1e-6
     )
+
+
+def test_arguments_of_another_type_are_refused_with_the_fix():
+    with pytest.raises(InputError, match="load_array"):
+        Engine("ps3_eye", RATE)
+    for use in (lambda settings: Engine(SQUARE, RATE, settings), Engine(SQUARE, RATE).configure):
+        with pytest.raises(InputError, match="give Settings"):
+            use({"window": 5})

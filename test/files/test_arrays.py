@@ -242,3 +242,8 @@ def test_a_damaged_file_is_read_or_refused_in_one_line(load):
         except InputError as error:
             outcomes.add("refused" if name in str(error) and "\n" not in str(error) else text)
     assert outcomes == {True, "refused"}
+
+
+def test_a_unit_may_stand_in_the_header_and_again_under_it(tmp_path):
+    (tmp_path / "a.csv").write_text("channel,x_mm,y_mm\n-,mm,mm\n0,10,0\n1,0,20\n")
+    np.testing.assert_allclose(load_array(tmp_path / "a.csv").positions, [[0.01, 0, 0], [0, 0.02, 0]])

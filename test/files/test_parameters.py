@@ -91,3 +91,10 @@ def test_every_parameter_of_the_nodes_is_known():
 def test_the_shipped_files_load_without_a_warning():
     files = [path for path in (ROOT / "config").glob("*.yaml") if re.search(r"(beamformer|\*):\n", path.read_text())]
     assert files and [load_settings(path)[2] for path in files] == [[]] * len(files)
+
+
+def test_a_dump_of_the_node_loads_without_a_warning(tmp_path):
+    text = "/beamformer:\n  ros__parameters:\n    start_type_description_service: true\n    window: 7\n"
+    (tmp_path / "dump.yaml").write_text(text)
+    settings, _, warnings = load_settings(tmp_path / "dump.yaml")
+    assert settings.window == 7 and not warnings

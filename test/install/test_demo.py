@@ -15,6 +15,8 @@ import rclpy
 from rosbags.highlevel import AnyReader
 
 from krylov_beam_ros import Engine, Settings, load_array
+from krylov_beam_ros.formats.bag_writer import BagWriter
+from krylov_beam_ros.formats.results import maker_of
 from krylov_beam_ros.nodes.demo_recorder import Recorder
 
 from ..conftest import ROOT
@@ -37,6 +39,7 @@ def test_the_scene_ends_by_itself_and_leaves_a_picture_a_beam_and_a_bag(tmp_path
         audio = [bag.deserialize(data, c.msgtype) for c, _, data in bag.messages(bag.topics["/audio"].connections)]
     assert sum(len(each.data) // each.channels for each in audio) == 2 * 16000
     assert "would be replaced" in demo(tmp_path, "demo_output/bag", "--array", "minidsp_uma16").stderr
+    assert maker_of(out) == "demo"
 
 
 def test_the_simulator_gets_its_go_only_when_the_beamformer_has_found_the_recorder(rig, tmp_path):
@@ -78,10 +81,16 @@ def test_without_steering_a_recording_gives_each_talker_a_named_channel(tmp_path
     soundfile.write(tmp_path / "talk.wav", samples, 16000, "FLOAT")
     done = demo(tmp_path, "talk.wav", "--array", "respeaker_4mic_hat", "--speed", "0")
     assert done.returncode == 0, done.stderr
-    azimuth = re.search(r"Channel 0 of beams.wav: source \d+ at azimuth (\d+)", done.stdout)
-    assert int(azimuth[1]) == pytest.approx(130, abs=5)
+    azimuth = re.search(r"Channel 0 of beams.wav: source \d+ at azimuth (\d+),.* heard for ([\d.]+) s", done.stdout)
+    assert int(azimuth[1]) == pytest.approx(130, abs=2) and 2 < float(azimuth[2]) < 3
     beam, _ = soundfile.read(tmp_path / "demo_output" / "beams.wav")
     assert beam.ndim == 1 and np.corrcoef(beam[24000:47000], talker[24000:47000])[0, 1] > 0.9
+
+
+def test_a_bag_that_another_command_wrote_is_not_replaced(tmp_path):
+    with BagWriter(tmp_path / "bag"):
+        pass
+    assert "not from a demo" in demo(tmp_path, "--out", ".").stderr
 
 
 @pytest.mark.parametrize(

@@ -58,15 +58,11 @@ def test_a_parameter_file_for_another_node_is_pointed_out(rig, launch, tmp_path)
 
 def test_a_replay_ends_with_its_recording(rig, launch, tmp_path):
     soundfile.write(tmp_path / "take #1: a.wav", np.random.default_rng(0).normal(0, 0.1, (16000, 4)), 16000)
-    (tmp_path / "p.yaml").write_text("/**/simulator:\n  ros__parameters:\n    subscribers: 2\n")
     beams = rig.collect(AudioFrame, "beams")
-    options = {"array": "ps3_eye", "speed": 2, "params_file": tmp_path / "p.yaml"}
-    process = launch("replay", input=tmp_path / "take #1: a.wav", **options)
-    rig.connect()
-    rig.collect(AudioFrame, "audio")  # The second subscriber starts the replay, now that the beams reach the probe.
+    process = launch("replay", input=tmp_path / "take #1: a.wav", array="ps3_eye", speed=2, follow_sources="true")
     rig.until(lambda: process.poll() is not None)
-    assert process.returncode == 0
-    assert len(joined(beams)) >= 16000 - 512
+    assert process.returncode == 0 and "WARN" not in (tmp_path / "log").read_text()
+    assert len(joined(beams)) >= 16000 - 512 and beams[0].channels == 4
 
 
 def test_a_robot_goes_from_a_preset_to_beams(card, rig, launch):

@@ -30,7 +30,7 @@ PATIENT = {"max_latency_s": 600}
 def play(rig, *arguments, **parameters):
     """Run the simulator to its end, once the beamformer and the probe have found each other."""
     rig.connect()
-    simulator = rig.start("simulator", *arguments, **{"speed": 0, "loop": False} | parameters)
+    simulator = rig.start("simulator", *arguments, **{"speed": 0, "loop": False, "settle_s": 0.3} | parameters)
     rig.until(lambda: simulator.process.poll() is not None)
     assert simulator.process.returncode == 0, simulator.log
 
@@ -143,7 +143,7 @@ def test_the_simulator_reports_a_bad_file_waits_loops_and_keeps_its_pace(rig, tm
     start = time.monotonic()
     audio = rig.collect(AudioFrame, "audio")
     rig.until(lambda: audio and end_of(audio[-1]) >= 16000)
-    assert time.monotonic() - start > 0.95
+    assert time.monotonic() - start > 3 + 0.95  # It lets discovery finish, and then plays at its pace.
     np.testing.assert_array_equal(joined(audio)[:16000], np.tile(samples, (16, 1)))
     assert [each.first_sample for each in audio] == [0, *map(end_of, audio[:-1])]
     assert simulator.interrupt() == 0 and "Traceback" not in simulator.log
@@ -151,7 +151,7 @@ def test_the_simulator_reports_a_bad_file_waits_loops_and_keeps_its_pace(rig, tm
 
 def test_the_simulator_keeps_pace_with_simulated_time(rig):
     audio, clock = rig.collect(AudioFrame, "audio"), rig.node.create_publisher(Clock, "clock", 10)
-    rig.start("simulator", "-r", "/clock:=clock", use_sim_time=True, block_size=1600)
+    rig.start("simulator", "-r", "/clock:=clock", use_sim_time=True, block_size=1600, settle_s=0)
 
     def hold(second, condition):
         rig.until(lambda: clock.publish(build(Clock, {"clock": {"sec": second}})) or condition())
