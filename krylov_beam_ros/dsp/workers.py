@@ -6,24 +6,30 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
+
 
 class Workers:
-    """Runs ``kernel(first, last, *scratch, *arguments)`` over all tiles. The caller's thread takes a share."""
+    """Runs ``kernel(counter, *scratch, *arguments)`` on the caller's thread and on others.
+
+    Each takes the next free tile, so a thread that wakes late, or has a slower core, holds nobody up.
+    """
 
     def __init__(self, threads: int, tiles: int) -> None:
         self.count = max(1, min(threads, tiles))
-        self._edges = [-(-tiles * i // self.count) for i in range(self.count + 1)]
+        self._counter = np.zeros(1, np.int64)
         self._pool = ThreadPoolExecutor(self.count - 1) if self.count > 1 else None
 
     def run(self, kernel: Callable[..., None], scratch: Sequence[tuple[Any, ...]], *arguments: Any) -> None:
         """``scratch`` has one entry for each thread."""
-        edges = self._edges
+        self._counter[0] = 0
         if self._pool is None:
-            kernel(0, edges[1], *scratch[0], *arguments)
+            kernel(self._counter, *scratch[0], *arguments)
             return
-        jobs = [self._pool.submit(kernel, *edges[i : i + 2], *scratch[i], *arguments) for i in range(1, self.count)]
+        jobs = [self._pool.submit(kernel, self._counter, *own, *arguments) for own in scratch[1:]]
         try:
-            kernel(0, edges[1], *scratch[0], *arguments)
+            kernel(self._counter, *scratch[0], *arguments)
         finally:
             for job in jobs:
-                job.result()
+                if not job.cancel():
+                    job.result()

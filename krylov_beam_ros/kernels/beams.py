@@ -24,6 +24,7 @@ from .loading import (
     scale_of,
 )
 from .packing import gather
+from .sharing import claim
 from .simd import (
     Cursor,
     Real,
@@ -97,8 +98,7 @@ def least_loading(
 
 @kernel
 def advance(
-    first: int,
-    last: int,
+    counter: Indices,
     factors: Tiles,
     vectors: Tiles,
     rule: Doubles,
@@ -113,7 +113,7 @@ def advance(
     noise: Tiles,
     outputs: Tiles,
 ) -> None:
-    """Work on tiles ``first`` to ``last``, with ``factors`` and ``vectors`` as scratch.
+    """Work on the tiles claimed from ``counter``, with ``factors`` and ``vectors`` as scratch.
 
     Unless ``spectrum`` (any bins, M) is empty, its rows ``bins`` enter the window. Then each beam of ``steerings``
     (|d|^2 in ``norms``) gets ``weights``, their |w|^2 in ``noise``, and w^H y of the newest snapshot in ``outputs``.
@@ -121,7 +121,10 @@ def advance(
     m, n, window, slot = int(rule[CHANNELS]), order_of(rule), int(rule[WINDOW]), int(rule[SLOT])
     kind, beams = int(rule[KIND]), norms.shape[1]
     factor, work = complexes(factors, 0), complexes(vectors, 0)
-    for tile in range(first, last):
+    while True:
+        tile = claim(counter)
+        if tile >= len(reports):
+            return
         ring, matrix, report = complexes(rings, tile), complexes(matrices, tile), reals(reports, tile)
         if spectrum.shape[0]:
             gather(spectrum, bins, tile, vectors)

@@ -20,6 +20,7 @@ from .loading import (
     raised,
     scale_of,
 )
+from .sharing import claim
 from .simd import (
     AHEAD,
     Cursor,
@@ -129,8 +130,7 @@ def conventional(
 
 @kernel
 def sweep(
-    first: int,
-    last: int,
+    counter: Indices,
     factors: Tiles,
     vectors: Tiles,
     squares: Tiles,
@@ -159,7 +159,10 @@ def sweep(
     lower = complexes(squares, 0)
     upper, wide = lower + n * n, lower + 2 * n * n
     limit = rule[GAIN_LIMIT] * SLACK if rule[GUARD] else 1e30
-    for tile in range(first, last):
+    while True:
+        tile = claim(counter)
+        if tile >= len(reports):
+            return
         ring, matrix, report = complexes(rings, tile), complexes(matrices, tile), reals(reports, tile)
         steering, norm = complexes(steerings, min(tile, len(steerings) - 1)), reals(norms, min(tile, len(norms) - 1))
         power = reals(powers, tile)
