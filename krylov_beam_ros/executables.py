@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import contextlib
+import gc
 import os
 import shutil
 import signal
@@ -86,7 +87,10 @@ def start(module: str, interrupted: int = 0) -> int:
     try:
         with interruptible(at_once=False):
             use_writable_folders()
+            gc.disable()  # Imports leave next to no garbage, and looking for it would cost a tenth of the start.
             main = import_module(f".{module}", __package__).main
+            gc.freeze()
+            gc.enable()
     except KeyboardInterrupt:
         return interrupted
     except ModuleNotFoundError as error:
