@@ -5,7 +5,6 @@ Messages are read by attribute and written as nested dictionaries, so rclpy and 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..dsp.limits import check_sample_rate
+from ..dsp.nearness import vector_of
 from ..dsp.results import Source, Spectrum, Status
 from ..errors import InputError
 from .pcm import check_shape, decode_pcm, pcm_format
@@ -151,13 +151,11 @@ def sources_fields(header: Fields, sources: Iterable[Source]) -> Fields:
 
 
 def _source_fields(source: Source) -> Fields:
-    azimuth, elevation = math.radians(source.azimuth_deg), math.radians(source.elevation_deg)
-    flat = math.cos(elevation)
     return {
         "id": int(source.id),
         "azimuth_deg": float(source.azimuth_deg),
         "elevation_deg": float(source.elevation_deg),
-        "direction": {"x": flat * math.cos(azimuth), "y": flat * math.sin(azimuth), "z": math.sin(elevation)},
+        "direction": dict(zip("xyz", vector_of(source.azimuth_deg, source.elevation_deg))),
         "strength": float(source.strength),
         "activity": float(source.activity),
         "beam": int(source.beam),

@@ -181,7 +181,7 @@ def _play(args: argparse.Namespace, settings: Settings, title: str, folder: Path
     if heard is None:
         raise InputError("the demo ended before the first beam, so there are no results; play more audio")
     if settings.follow_sources:
-        _keep_channels(folder / results.BEAMS, 1 + max((each.beam for each in heard.followed), default=0))
+        _keep_channels(folder / results.BEAMS, 1 + heard.last_channel)
     return heard
 
 

@@ -53,6 +53,8 @@ class Recorder(View):
         self.played_s = 0.0
         self.min_wng_db = math.inf
         self.status: Any = None
+        self.last_channel = 0
+        """The highest that has followed a source, which a slow scan may never have shown."""
         self._sums: dict[tuple[int, int], np.ndarray] = {}
         """For each id and channel, over the time that it sounded: strength times direction, strength, and 1."""
         self._sources_s = 0.0
@@ -146,6 +148,8 @@ class Recorder(View):
 
     def _keep_status(self, message: Any) -> None:
         self.status, self.min_wng_db = message, min(self.min_wng_db, message.min_wng_db)
+        following = [channel for channel, source in enumerate(message.beam_source_ids) if source >= 0]
+        self.last_channel = max([self.last_channel, *following])
 
     def _time_s(self, message: Any) -> float:
         return (stamp_ns(message.header.stamp) - (self._origin_ns or 0)) * 1e-9
