@@ -49,11 +49,12 @@ def run(args: argparse.Namespace) -> int:
     if not (args.array or others.get("array")):
         raise InputError("no array is given; add --array with a geometry file or a preset (see krylov-beam array)")
     array = load_array(args.array or str(others["array"]))
+    args.input = expanded(args.input)
     recording = _open(args, array)
     folder = Path(os.path.expanduser(args.out))
     storage = args.bag_storage or ("mcap" if args.bag else None)
     results.check_maker(folder, "process")
-    obsolete = _replaced_bag(folder, expanded(args.input), bool(storage))
+    obsolete = _replaced_bag(folder, args.input, bool(storage))
     with staged_folder(folder, obsolete) as scratch:
         summary = _process(recording, array, settings, scratch, storage, warnings)
     _report(summary, folder)
@@ -62,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _open(args: argparse.Namespace, array: MicArray) -> Recording:
     rate = args.sample_rate
-    if rate is None and kind_of(expanded(args.input)[0]) == "sio":
+    if rate is None and kind_of(args.input[0]) == "sio":
         rate = (replay_sample_rate(args.params) if args.params else 0.0) or array.sample_rate
     elif rate is not None and not rate > 0:
         raise InputError(f"--sample-rate cannot be {rate:g}; give the recording's rate in hertz")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..kernels import watch
@@ -76,9 +78,10 @@ class Monitor:
         # Focusing has levels of its own, tones too few bins to tell, and delay-and-sum cancels nothing.
         adapts = settings.loading != "delay_and_sum" and settings.wng_loss_db > 0
         matching = settings.match_levels and adapts and not (settings.focus_distance_m or settings.frequencies_hz)
-        old, new = self.levels, self._company.levels(self.faults) if matching else None
+        old: Any = self.levels
+        new: Any = self._company.levels(self.faults) if matching else None
         self.levels = new
-        return before != list(self.faults), old is not new if old is None or new is None else bool((old != new).any())
+        return before != list(self.faults), old is not new and not np.array_equal(old, new)
 
     def _is_news(self, kind: str, time_s: float, lasting_s: float) -> bool:
         """True once for each trouble, when it has lasted ``lasting_s`` without a break."""

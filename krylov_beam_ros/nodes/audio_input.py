@@ -16,7 +16,8 @@ from ..errors import InputError
 from ..formats import messages
 from ..formats.messages import Block
 from .base import ProductNode
-from .publishing import DISCOVERY_S, SubscriptionEventCallbacks, message_class
+from .discovery import DISCOVERY_S
+from .publishing import SubscriptionEventCallbacks, message_class
 
 QUEUE_DEPTH = 16384
 """Messages that the middleware keeps until the node takes them: over a minute of 64-sample blocks at 16 kHz."""

@@ -8,9 +8,10 @@ import os
 from ..errors import InputError
 from ..formats import messages
 from ..formats.text import read_yaml
+from .discovery import DISCOVERY_S
 
-_DISCOVERY_S = 4
-"""Fast DDS can take one period of its announcements, 3 s, to connect the player and the beamformer."""
+_DELAY_S = round(DISCOVERY_S + 1)
+"""The beamformer subscribes only once it has seen the player's publisher."""
 
 
 def audio_topic(bag: str, wanted: str = "") -> str:
@@ -48,7 +49,7 @@ def play_command(bag: str, topic: str, speed: str, loop: bool) -> list[str]:
         rate = math.nan
     if not 0 < rate < math.inf:
         raise InputError(f"speed cannot be {speed!r}; give a number above 0")
-    options = ["--clock", "100", "--rate", str(rate), "--delay", str(_DISCOVERY_S), "--disable-keyboard-controls"]
+    options = ["--clock", "100", "--rate", str(rate), "--delay", str(_DELAY_S), "--disable-keyboard-controls"]
     options += ["--loop"] if loop else ["--wait-for-all-acked", "5000"]
     topics = [topic, topic.rpartition("/")[0] + "/audio_info", "/tf", "/tf_static"]
     return ["ros2", "bag", "play", os.path.abspath(bag), *options, "--topics", *topics]

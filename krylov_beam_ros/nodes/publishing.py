@@ -18,12 +18,10 @@ try:
 except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
-__all__ = ["AUDIO_DEPTH", "DISCOVERY_S", "Outlet", "SubscriptionEventCallbacks", "build", "message_class"]
+__all__ = ["AUDIO_DEPTH", "Outlet", "SubscriptionEventCallbacks", "build", "message_class"]
 
 AUDIO_DEPTH = 4096
 """Blocks of audio that the middleware keeps for a reader that is behind."""
-DISCOVERY_S = 3.0
-"""The period of Fast DDS's announcements. Two processes often find each other only at the next one."""
 
 
 @cache

@@ -18,8 +18,9 @@ from ..errors import InputError
 from ..formats import messages
 from ..simulation.scenes import SCENES
 from .base import DEFAULT_ARRAY, DEFAULT_FRAME, ProductNode, run_node
+from .discovery import DISCOVERY_S
 from .playback import Playback
-from .publishing import AUDIO_DEPTH, DISCOVERY_S, Outlet
+from .publishing import AUDIO_DEPTH, Outlet
 
 _CONTENT = (
     Spec("array", str, DEFAULT_ARRAY, "A preset's name or a geometry file, for the scene birth_death."),
