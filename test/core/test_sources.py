@@ -24,7 +24,7 @@ def between(signal, start_s, end_s):
 def test_two_sources_are_found(array, make):
     engine, _, out = run(array, heard(array, (make(1, 2), 52.5), (make(2, 2), 127.4)))
     # Steady noises share every bin at every moment, and pull each other's direction.
-    assert azimuths(out.spectra[-1].sources) == pytest.approx([52.5, 127.4], abs=15 if make is hiss else 3)
+    assert azimuths(out.spectra[-1].sources) == pytest.approx([52.5, 127.4], abs=10 if make is hiss else 3)
     assert azimuths(engine.heard_sources()) == pytest.approx([52.5, 127.4], abs=10 if make is hiss else 3)
     assert all(1.2 < source.active_s <= 2 for source in engine.heard_sources())
 
