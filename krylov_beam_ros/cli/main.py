@@ -22,6 +22,7 @@ COMMANDS = (
     "process",
     "batch",
     "compare",
+    "score",
     "array",
     "check",
     "calibrate",

@@ -121,13 +121,23 @@ class Utterance:
     source_id: int
     """-1 for a steered beam."""
     beam: int
-    """Its channel of the beams."""
+    """Its channel of the beams; -1 for a talker who had none."""
     azimuth_deg: float
     elevation_deg: float
     start_s: float
     end_s: float
     samples: np.ndarray
     """(n,) float32 at ``VOICE_RATE``, from ``start_s`` to ``end_s``."""
+
+
+@dataclass(frozen=True, eq=False)
+class RejectedSound(Utterance):
+    """A sound event that was not given as an utterance."""
+
+    speech_probability: float
+    """By the VAD, from 0 to 1."""
+    reason: str
+    """A few words, for the user."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,3 +172,5 @@ class Output:
     """In ``speech`` mode, those that these samples finished."""
     voice: Voice | None = None
     """In ``speech`` mode, unless no hop was completed."""
+    rejected: tuple[RejectedSound, ...] = ()
+    """In ``speech`` mode, the sound events that these samples finished and that gave no utterance."""
