@@ -32,6 +32,11 @@ class Shoebox:
         self._origin = np.append(self._size[:2] / 2 + random.uniform(-0.5, 0.5, 2), random.uniform(0.8, 1.1))
         self._rt60_s, self._positions = rt60_s, positions
 
+    def inside(self, point: np.ndarray) -> np.ndarray:
+        """A point, given from the array, brought nearer along the floor until it is 0.3 m from the walls."""
+        room = np.where(point[:2] > 0, self._size[:2] - self._origin[:2], self._origin[:2]) - 0.3
+        return np.append(point[:2] / max(1.0, np.max(np.abs(point[:2]) / room)), point[2])
+
     def responses(self, point: np.ndarray, order: int | None = None) -> np.ndarray:
         """(taps, M) from a point, given from the array. Order 0 gives the direct sound at the centroid alone."""
         import pyroomacoustics as library
