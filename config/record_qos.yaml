@@ -16,3 +16,4 @@
 /voice: *deep
 /utterances: *deep
 /transcripts: *deep
+/rejected_sounds: *deep

@@ -7,12 +7,12 @@ from importlib import import_module
 from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
-from . import old_names
+from .compat import finder as _finder
 
 # Run from the source folder, this package would hide the generated ``msg`` in the install space.
 __path__ = extend_path(__path__, __name__)
 __version__ = "0.2.0"
-old_names.install()
+_finder.install()
 
 if TYPE_CHECKING:
     from .dsp.array.geometry import MicArray

@@ -4,7 +4,7 @@
 std_msgs/Header header
 # The talker's id in the topic sources; -1 for a steered beam.
 int32 source_id
-# Its channel of the beams.
+# Its channel of the beams; -1 for a talker who had no track, and so is not in sources yet.
 int32 beam
 # Where the talker was at the end: counter-clockwise from +x, up from the x-y plane, and as a unit vector.
 float32 azimuth_deg

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 import pytest
 
 from krylov_beam_ros import load_array
+from krylov_beam_ros.dsp.vad.silero import weights_file
 from krylov_beam_ros.simulation.conversation import ConversationScene
 
 ARRAY, MODEL = "respeaker_4mic_hat", "openai/whisper-tiny"
@@ -16,6 +17,10 @@ needs_whisper = pytest.mark.skipif(
     not (find_spec("torch") and find_spec("transformers")),
     reason="Whisper needs: ./run python -m pip install -r requirements/whisper.txt",
 )
+needs_silero = pytest.mark.skipif(
+    not weights_file(), reason="Silero needs: ./run python -m pip install --no-deps -r requirements/silero.txt"
+)
+VADS = ["builtin", pytest.param("silero", marks=needs_silero)]
 
 
 @functools.cache

@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .figures import literal, new_figure, save
+from .figures import literal, new_figure, save, source_colour
 
 _MAX_COLUMNS = 1100
 _MAX_TRACK_POINTS = 4000
 _MAX_LABELS = 8
 _CHUNK_VALUES = 1 << 19
-_TRACK_COLOURS = ("#4cc9f0", "#80ed99", "#ffffff", "#ffd166", "#ff99c8", "#b8b8ff", "#a0a0a0")
 
 
 @dataclass(frozen=True)
@@ -176,8 +175,7 @@ def _draw_tracks(panel: Any, tracks: np.ndarray, span: tuple[float, float], axis
         return
     angles = axis.unwrapped(tracks[:, 3 if axis.label == "Elevation" else 2])
     ids, which, counts = np.unique(tracks[:, 1], return_inverse=True, return_counts=True)
-    ranks = np.argsort(np.argsort(-counts, kind="stable"))  # Those heard longest get a colour each.
-    colours = np.array(_TRACK_COLOURS)[np.minimum(ranks, len(_TRACK_COLOURS) - 1)[which]]
+    colours = np.array([source_colour(int(number)) for number in ids])[which]
     size = 16 if counts.max() < 150 else 5
     panel.scatter(tracks[:, 0], angles, size, colours, edgecolors="black", linewidths=size / 30)
     # Places as shares of the panel's width and height

@@ -9,6 +9,12 @@ from ..errors import InputError
 from ..printable import replace_controls
 
 FORMATS = ("png", "svg", "pdf", "jpg")
+_SOURCE_COLOURS = "#4cc9f0 #80ed99 #ffffff #ffd166 #ff99c8 #b8b8ff #2ec4b6 #ff7f50 #c6ff00 #3a86ff #a0a0a0".split()
+
+
+def source_colour(source_id: int) -> str:
+    """A source's colour in the bearing-time picture and in the report. All stand out on the picture's dark map."""
+    return _SOURCE_COLOURS[(source_id - 1) % len(_SOURCE_COLOURS)]
 
 
 def new_figure(width: float, height: float, fitted: bool = True) -> Any:

@@ -27,6 +27,7 @@ from .results import HeardSource, Notice, Output, Source, Spectrum, Status
 from .settings import SPECS, Settings
 from .sources.localiser import Localiser
 from .speech.speech_beams import SpeechBeams
+from .vad import load_vad
 from .wiring.rotation import StreamOrder
 
 BEAMFORMERS: dict[str, type[Beamformer]] = {"mpdr": MpdrBeams, "speech": SpeechBeams}
@@ -81,6 +82,11 @@ class Engine:
         return self._output.beamformer.wng_floor_db
 
     @property
+    def vad(self) -> str | None:
+        """The voice activity detector in use: ``builtin`` or ``silero``. None outside ``speech`` mode."""
+        return load_vad(self.settings.vad).name if self._output.beamformer.conversation else None
+
+    @property
     def playback_status(self) -> PlaybackStatus | None:
         """How the cancelling of the playback goes. None outside ``speech`` mode, or without a reference."""
         return self._front.echo.status if self._front.echo else None
@@ -94,7 +100,7 @@ class Engine:
         self._order = StreamOrder(self.array, self.sample_rate, self._monitor.period, self.settings.sound_speed)
         self._localiser.reset()
         self._poses = self._localiser.poses
-        self._output = BeamOutput(self._front, BEAMFORMERS[self.settings.beam_mode])
+        self._output = BeamOutput(self._front, BEAMFORMERS[self.settings.beam_mode], self._localiser.identify)
         self._use(self._plan, self._front.live)
 
     def configure(self, settings: Settings) -> None:
@@ -219,10 +225,9 @@ class Engine:
         return tuple(spectra), status, notices
 
     def _collect(self, spectra: tuple[Spectrum, ...], status: Status | None, notices: tuple[Notice, ...]) -> Output:
-        beams, utterances, voice = self._output.collect()
-        return Output(
-            beams, self._origin + self._output.given - len(beams), spectra, status, notices, utterances, voice
-        )
+        rejected, (beams, utterances, voice) = self._output.collect_rejected(), self._output.collect()
+        first_sample = self._origin + self._output.given - len(beams)
+        return Output(beams, first_sample, spectra, status, notices, utterances, voice, rejected)
 
     def _hop(self, heard: bool, worst: np.ndarray, spectra: list[Spectrum]) -> None:
         """The path of a hop. What it finds of sources and microphones shapes the beams of the next."""

@@ -16,6 +16,7 @@ from .beams.mpdr import mpdr_bytes
 from .settings import Settings
 from .speech.framing import speech_framing
 from .stft import frame_sizes, select_bins
+from .vad import load_vad
 
 BANK_SETTINGS = (
     "band_hz",
@@ -97,6 +98,7 @@ def make_plan(array: MicArray, sample_rate: float, settings: Settings, sizes: tu
     if settings.beam_mode == "speech":
         needed = speech_framing(sample_rate, hop_size).bytes_needed(array.size, plan.beam_count)
         limits.check_memory(needed, "use fewer microphones or beams, or beam_mode 'mpdr'")
+        load_vad(settings.vad)
     limits.check_memory(
         audio + beams + scan + mpdr_bytes(array.size, len(bins), settings),
         "narrow band_hz, lower fft_size or window, or raise scan_azimuth_step_deg",

@@ -18,6 +18,7 @@ from .array.facing import checked_facing
 
 LOADINGS = ("lanczos", "evd", "gershgorin", "trace", "fixed", "tight", "delay_and_sum")
 BEAM_MODES = ("mpdr", "speech")
+_VADS = ("auto", "builtin", "silero")
 
 
 @dataclass(frozen=True)
@@ -163,6 +164,10 @@ class Settings:
         1000,
         max_items=3,
     )
+    vad: str = _setting(
+        "auto", "The voice activity detector. 'auto' is 'silero' where it is installed, else 'builtin'.", choices=_VADS
+    )
+    utterance_pause_s: float = _setting(0.45, "The pause that ends an utterance.", 0.1, 5)
 
     def __post_init__(self) -> None:
         for spec in SPECS.values():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..dsp.array.directions import vector_of
-from ..dsp.results import VOICE_RATE, Utterance, Voice
+from ..dsp.results import VOICE_RATE, RejectedSound, Utterance, Voice
 from .messages import Fields, audio_fields
 
 UTTERANCE = "krylov_beam_ros/msg/Utterance"
@@ -23,6 +23,12 @@ def utterance_fields(header: Fields, utterance: Utterance) -> Fields:
     """An ``Utterance``."""
     samples = np.ascontiguousarray(utterance.samples, dtype=np.float32)
     return _origin(header, utterance) | {"beam": int(utterance.beam), "sample_rate": float(VOICE_RATE), "data": samples}
+
+
+def rejected_fields(header: Fields, sound: RejectedSound) -> Fields:
+    """A ``RejectedSound``."""
+    probability = float(sound.speech_probability)
+    return {"sound": utterance_fields(header, sound), "speech_probability": probability, "reason": sound.reason}
 
 
 def transcript_fields(header: Fields, utterance: Any, text: str, language: str, confidence: float) -> Fields:

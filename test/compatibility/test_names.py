@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from krylov_beam_ros.old_names import MOVED
+from krylov_beam_ros.compat.finder import MOVED
 
 HERE = Path(__file__).parent
 PACKAGE = HERE.parents[1] / "krylov_beam_ros"
@@ -33,7 +33,7 @@ def check_call(function, old):
 def test_every_released_name_imports_and_takes_its_arguments(module_name):
     if ".nodes" in module_name and find_spec("rclpy") is None:
         pytest.skip("this stack has no ROS")
-    if module_name.endswith(".launching"):
+    if module_name.endswith((".launching", ".launch_support.description")):
         pytest.importorskip("launch_ros")
     module = import_module(module_name)
     for entry in PINNED[module_name]:

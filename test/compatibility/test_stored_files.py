@@ -1,7 +1,7 @@
 """What a release wrote opens whole, and its steered beams are still the ones that we form.
 
 Each ``release_N`` holds the output of that release's ``process input.flac --params parameters.yaml --out results
---bag``, less the picture.
+--bag``, less the picture and the page. ``release_2/speech`` is of the demo's first voice, with words and poses.
 """
 
 from pathlib import Path
@@ -13,6 +13,7 @@ import soundfile
 from krylov_beam_ros.cli.main import main
 from krylov_beam_ros.formats.parameters import load_settings
 from krylov_beam_ros.formats.results.reader import open_result
+from krylov_beam_ros.formats.results.utterances import read_utterances
 
 
 @pytest.fixture(params=sorted(Path(__file__).parent.glob("release_*")), ids=lambda path: path.name)
@@ -48,3 +49,14 @@ def test_result_tables_only_gain_columns_at_the_end(release, tmp_path):
     assert main(["process", "input.flac", "--params", "parameters.yaml", "--out", str(tmp_path)]) == 0
     for table in (release / "results").glob("*.csv"):
         assert (tmp_path / table.name).read_text().startswith(table.read_text().splitlines()[0])
+
+
+@pytest.mark.parametrize("name", ["speech", "speech/bag"])
+def test_release_2s_utterances_and_words_open_whole(name):
+    folder = Path(__file__).parent / "release_2"
+    stored, [row, _] = open_result(folder / name), read_utterances(folder / "speech")
+    [utterance, _], [transcript] = (list(stored.tables[table]()) for table in ("utterances", "transcripts"))
+    assert np.array_equal(utterance["samples"], soundfile.read(folder / "speech" / row.file, dtype="float32")[0])
+    assert transcript["text"] == row.text and len(row.text) > 10 and not stored.warnings
+    assert main(["compare", str(folder / "speech"), str(folder / "speech" / "bag")]) == 0
+    assert main(["score", str(folder / "speech"), "--labels", str(folder / "speech" / "utterances.csv")]) == 0

@@ -1,7 +1,9 @@
 """report.html in a real browser."""
 
+import json
 from contextlib import closing
 
+import matplotlib.image
 import numpy as np
 import pytest
 import soundfile
@@ -9,6 +11,7 @@ import soundfile
 from krylov_beam_ros.cli.main import main
 from krylov_beam_ros.display.report.collector import Report
 from krylov_beam_ros.dsp.results import Utterance
+from krylov_beam_ros.formats.results.rejected import read_rejected
 from krylov_beam_ros.formats.results.utterances import read_utterances
 
 from ..conversation import ARRAY, talk
@@ -47,7 +50,8 @@ def test_the_page_of_a_run_shows_and_plays_when_it_is_sent_alone(browser, tmp_pa
     players = browser.run("document.querySelectorAll('audio').length")
     lengths_s = [browser.run(f"{PLAY}(document.querySelectorAll('audio')[{k}])") for k in range(players)]
     if mode == "speech":
-        expected_s = np.repeat([each.end_s - each.start_s for each in read_utterances(tmp_path / "out")], 2)
+        sounds = [*read_utterances(tmp_path / "out"), *read_rejected(tmp_path / "out")]
+        expected_s = np.repeat([each.end_s - each.start_s for each in sounds], 2)
         assert players >= 4 and lengths_s == pytest.approx(expected_s, abs=0.01)
     else:
         assert players >= 3 and lengths_s == pytest.approx([9] * players, abs=0.01)
@@ -84,3 +88,19 @@ def test_the_microphones_clip_is_the_same_moment_at_any_rate_and_in_any_order(tm
     report.write("", [], [], [], tmp_path / "none.png")
     microphone, beam = (soundfile.read(path)[0] for path in sorted((tmp_path / "report_clips").iterdir()))
     assert np.corrcoef(microphone, beam)[0, 1] > 0.6  # the fan's noise differs between the two
+
+
+def test_rejected_sounds_play_and_a_source_has_its_colour_of_the_picture(browser, tmp_path, shared_data):
+    options = ["--array", ARRAY, "--set", "beam_mode=speech", "--set", "follow_sources=true", "--set", "vad=builtin"]
+    assert main(["process", str(shared_data / "faults" / "servo.flac"), *options, "--out", str(tmp_path)]) == 0
+    summary, sounds = json.loads((tmp_path / "summary.json").read_text()), read_rejected(tmp_path)
+    assert (summary["vad"], summary["utterances"], summary["rejected_sounds"]) == ("builtin", 0, len(sounds))
+    browser.open(tmp_path / "report.html")
+    reasons = browser.run("[...document.querySelectorAll('.rejected .words')].map(cell => cell.textContent)")
+    assert len(reasons) == len(sounds) >= 4 and all(reason.startswith("steady (") for reason in reasons)
+    length_s = browser.run(f"{PLAY}(document.querySelectorAll('.rejected audio')[1])")
+    assert length_s == pytest.approx(sounds[0].end_s - sounds[0].start_s, abs=0.01)
+    colour = browser.run("getComputedStyle(document.querySelector('td .dot')).backgroundColor.match(/\\d+/g)")
+    pixels = np.rint(255 * matplotlib.image.imread(tmp_path / "bearing_time.png")[..., :3])
+    assert np.all(pixels == np.array(colour, int), axis=2).sum() > 50
+    check_quiet(browser)

@@ -16,7 +16,7 @@ from ...dsp.results import HeardSource, Output
 from ...dsp.settings import Settings
 from ...errors import InputError
 from ...formats.options import aims_beams, settings_from
-from ...formats.results import speech_files, utterances
+from ...formats.results import rejected, speech_files, utterances
 from ...formats.results.writer import PICTURE, ResultWriter, read_summary
 from ...recognition.whisper import DEFAULT_MODEL, Whisper, Words, check_installed
 
@@ -76,7 +76,10 @@ class Listener:
     def start(self, folder: Path, engine: Engine, writer: ResultWriter, bag: BagSession | None) -> None:
         """Begin a run that writes into ``folder``."""
         self._folder, self._engine, self._table, self._bag = folder, engine, writer.utterances, bag
-        history_s = self._speech * (engine.settings.max_utterance_s + _HISTORY_SPARE_S)
+        self._rejected = writer.rejected
+        history_s = self._speech * (
+            engine.settings.max_utterance_s + engine.settings.utterance_pause_s + _HISTORY_SPARE_S
+        )
         self._report = Report(folder, engine.sample_rate, engine.array.channel_map[0], history_s)
 
     def add_input(self, samples: np.ndarray, first_sample: int) -> None:
@@ -89,6 +92,8 @@ class Listener:
         if output.status and self._report.channel in output.status.excluded_channels:
             sound = [each for each in self._engine.array.channel_map if each not in output.status.excluded_channels]
             self._report.channel = sound[0] if sound else self._report.channel
+        for other in output.rejected:
+            self._report.add_utterance(other)
         for utterance in output.utterances:
             start = time.perf_counter()
             words = self._whisper.transcribe(utterance.samples) if self._whisper else Words("")
@@ -111,7 +116,12 @@ class Listener:
         self._report.write(Path(name).name, facts, details["warnings"], found, picture, self._note(), self.page)
         if self._table is None:
             return {}
-        return {"utterances": len(self._table.rows), "whisper_model": self._whisper.name if self._whisper else None}
+        return {
+            "utterances": len(self._table.rows),
+            "whisper_model": self._whisper.name if self._whisper else None,
+            "vad": self._engine.vad,
+            "rejected_sounds": len(self._rejected),
+        }
 
     def tell(self, folder: Path) -> None:
         """Print the first words, and where to listen."""
@@ -121,6 +131,8 @@ class Listener:
                 who = f"source {row.source_id}" if row.source_id >= 0 else "beam"
                 say(f"{row.start_s:7.1f} s, {who} at azimuth {round(row.azimuth_deg) % 360}: {row.text}")
             say(f"Utterances in {utterances.TABLE}: {len(self._table.rows)}. {self._note()}")
+            if self._rejected:
+                say(f"Sounds that gave none, in {rejected.TABLE}: {len(self._rejected)}.")
         say(f"To look and listen, open {folder / self.page}")
 
     def _note(self) -> str:

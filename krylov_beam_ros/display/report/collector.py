@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ...dsp.results import VOICE_RATE, Utterance
+from ...dsp.results import VOICE_RATE, RejectedSound, Utterance
 from . import page
 from .clips import History, write_clip
 
 PAGE, CLIPS = "report.html", "report_clips"
 _EXCERPT_S, _EXCERPT_BEAMS = 10.0, 4
+_MOST_REJECTED_S = 3600.0
+"""Later rejected sounds are listed without clips, which take 230 MB an hour."""
 _EMBEDDED_BYTES = 8 << 20
 """Up to so much sound goes into the page, which can then be sent alone. More would make it slow to open."""
 
@@ -34,6 +36,8 @@ class Report:
         self._first: int | None = None
         self._waiting: list[tuple[Utterance, str]] = []
         self._rows: list[page.Row] = []
+        self._rejected: list[page.Row] = []
+        self._rejected_s = 0.0
         self._clips = 0
         self.words: Mapping[tuple[int, float], str] = {}
         """Texts that came after their utterances, by ``source_id`` and ``start_s``."""
@@ -52,7 +56,7 @@ class Report:
             self._keep_opening(channel, beams[:, channel], first_sample)
 
     def add_utterance(self, utterance: Utterance, text: str = "") -> None:
-        """Take an utterance, before or after the input that it was made of."""
+        """Take an utterance or a ``RejectedSound``, before or after the input that it was made of."""
         if self._history and utterance.end_s * self._rate > self._history.end:
             self._waiting.append((utterance, text))
         else:
@@ -75,7 +79,8 @@ class Report:
         embed = sum(file.stat().st_size for file in (self._folder / CLIPS).glob("*")) <= _EMBEDDED_BYTES
         rows = [replace(row, text=self.words.get((row.source_id, row.start_s), row.text)) for row in self._rows]
         rows.sort(key=lambda row: (row.start_s, row.source_id))
-        content = page.Content(title, facts, warnings, sources, picture, note, rows, excerpts)
+        rejected = sorted(self._rejected, key=lambda row: row.start_s)
+        content = page.Content(title, facts, warnings, sources, picture, note, rows, excerpts, rejected)
         (self._folder / name).write_text(page.render(content, self._folder if embed else None), encoding="utf-8")
         if embed and self._clips:
             shutil.rmtree(self._folder / CLIPS)
@@ -94,10 +99,15 @@ class Report:
         ]
 
     def _add_row(self, utterance: Utterance, text: str) -> None:
-        span = round(utterance.start_s * self._rate), round(utterance.end_s * self._rate)
-        heard = (self._history or History(0)).cut(*span)
-        clips = self._clip(heard, self._rate), self._clip(utterance.samples, VOICE_RATE)
-        self._rows.append(
+        rows, clips = self._rows, ("", "")
+        if isinstance(utterance, RejectedSound):
+            rows, text = self._rejected, f"{utterance.reason} (speech probability {utterance.speech_probability:.2f})"
+            self._rejected_s += utterance.end_s - utterance.start_s
+        if rows is self._rows or self._rejected_s <= _MOST_REJECTED_S:
+            span = round(utterance.start_s * self._rate), round(utterance.end_s * self._rate)
+            heard = (self._history or History(0)).cut(*span)
+            clips = self._clip(heard, self._rate), self._clip(utterance.samples, VOICE_RATE)
+        rows.append(
             page.Row(utterance.start_s, utterance.end_s, utterance.source_id, utterance.azimuth_deg, text, *clips)
         )
 

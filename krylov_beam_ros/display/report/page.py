@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from ...printable import replace_controls
+from ..figures import source_colour
 
 MARK = '<meta name="generator" content="krylov_beam_ros">'
 _READY_ROWS = 50
 """Later rows have links, which become players as they scroll into view: a browser slows down with thousands."""
 _MOST_SOURCES = 20
-_HUES = (24, 205, 140, 300, 50, 255, 350, 175)
 _STYLE = """
 :root { color-scheme: light dark; --line: #8884; --faint: #777; }
 body { font: 16px/1.45 system-ui, sans-serif; max-width: 76rem; margin: 1.5rem auto; padding: 0 1rem; }
@@ -27,12 +27,15 @@ img { width: min(100%, 54rem); }
 .faint, small, th { color: var(--faint); font-weight: normal; }
 p { margin: .3rem 0; }
 .warnings { border-left: 4px solid #e0a000; background: #e0a00018; padding: .5rem 1rem .5rem 2rem; }
-.row { display: grid; grid-template-columns: 8.5rem 1fr 17rem 17rem; gap: .2rem .8rem; align-items: center;
+.row { display: grid; grid-template-columns: 9rem 1fr 17rem 17rem; gap: .2rem .8rem; align-items: center;
   padding: .35rem 0; border-top: 1px solid var(--line); }
-.utterance { content-visibility: auto; contain-intrinsic-size: auto 3rem; }
+.utterance, .rejected { content-visibility: auto; contain-intrinsic-size: auto 3rem; }
 .excerpt { grid-template-columns: 9.5rem minmax(0, 30rem); }
 .head { border: 0; padding: 0; }
-.who { border-left: 5px solid hsl(var(--hue) 70% 50%); padding-left: .5rem; line-height: 1.2; }
+.who { line-height: 1.2; }
+.dot { display: inline-block; width: .7em; height: .7em; margin-right: .35em; border: 1px solid #000;
+  border-radius: 50%; }
+.rejected .words { color: var(--faint); }
 .who b { font-weight: 600; }
 audio { width: 100%; height: 2.2rem; }
 th, td { text-align: right; padding: .1rem 1.5rem .1rem 0; }
@@ -51,7 +54,7 @@ const watcher = new IntersectionObserver(entries => {
     }
   }
 }, {rootMargin: "600px"});
-document.querySelectorAll(".utterance").forEach(row => watcher.observe(row));
+document.querySelectorAll(".utterance, .rejected").forEach(row => watcher.observe(row));
 let playing = null;
 document.addEventListener("play", ({target}) => {
   if (playing && playing !== target) playing.pause();
@@ -91,6 +94,8 @@ class Content:
     rows: Sequence[Row]
     excerpts: Sequence[tuple[str, str]]
     """A label and a clip for each."""
+    rejected: Sequence[Row] = ()
+    """The sounds that gave no utterance, each with the reason as its text."""
 
 
 def render(content: Content, embed_from: Path | None) -> str:
@@ -114,30 +119,40 @@ def render(content: Content, embed_from: Path | None) -> str:
 
 def _sounds(content: Content, folder: Path | None) -> Iterator[str]:
     def player(clip: str, label: str, ready: bool = True) -> str:
+        if not clip:
+            return "<span></span>"
         address = _data(folder / clip, "audio/wav") if folder else clip
         if not ready:
             return f'<a href="{address}">{label}</a>'
         loading = "metadata" if folder else "none"
         return f'<audio controls preload="{loading}" aria-label="{label}" src="{address}"></audio>'
 
+    def table(rows: Sequence[Row], kind: str, *heads: str) -> Iterator[str]:
+        labels = "".join(f"<span>{label}</span>" for label in (*heads, "Microphone", "Beam"))
+        yield f'<div class="row head faint">{labels}</div>'
+        for index, row in enumerate(rows):
+            who = _named(row.source_id) if row.source_id >= 0 else "Beam" if kind == "utterance" else "Sound"
+            yield (
+                f'<div class="row {kind}"><span class="who"><b>{who} at {round(row.azimuth_deg) % 360}°</b><br>'
+                f"<small>{_clock(row.start_s)} to {_clock(row.end_s)}</small></span>"
+                f'<span class="words" dir="auto">{_text(row.text)}</span>'
+                f"{player(row.microphone, 'Microphone', index < _READY_ROWS)}"
+                f"{player(row.beam, 'Beam', index < _READY_ROWS)}</div>"
+            )
+
     yield "<h2>Who said what</h2>" if content.rows else "<h2>The first seconds</h2>"
     yield f'<p class="faint">{_text(content.note)} Each clip is brought to the same peak level.</p>'
     for label, clip in content.excerpts:
         yield f'<div class="row excerpt"><span>{label}</span>{player(clip, label)}</div>'
     if content.rows:
-        labels = "".join(f"<span>{label}</span>" for label in ("Talker", "Words", "Microphone", "Beam"))
-        yield f'<div class="row head faint">{labels}</div>'
-    hues = {number: _HUES[k % len(_HUES)] for k, number in enumerate(dict.fromkeys(r.source_id for r in content.rows))}
-    for index, row in enumerate(content.rows):
-        who = f"#{row.source_id}" if row.source_id >= 0 else "Beam"
-        yield (
-            f'<div class="row utterance"><span class="who" style="--hue:{hues[row.source_id]}">'
-            f"<b>{who} at {round(row.azimuth_deg) % 360}°</b><br>"
-            f"<small>{_clock(row.start_s)} to {_clock(row.end_s)}</small></span>"
-            f'<span class="words" dir="auto">{_text(row.text)}</span>'
-            f"{player(row.microphone, 'Microphone', index < _READY_ROWS)}"
-            f"{player(row.beam, 'Beam', index < _READY_ROWS)}</div>"
-        )
+        yield from table(content.rows, "utterance", "Talker", "Words")
+    if content.rejected:
+        yield "<h2>Sounds that gave no utterance</h2>"
+        yield from table(content.rejected, "rejected", "Source", "Why")
+
+
+def _named(source_id: int) -> str:
+    return f'<span class="dot" style="background:{source_colour(source_id)}"></span>#{source_id}'
 
 
 def _sources(sources: Sequence[Mapping[str, Any]]) -> Iterator[str]:
@@ -146,7 +161,7 @@ def _sources(sources: Sequence[Mapping[str, Any]]) -> Iterator[str]:
     yield "<h2>Sources</h2><table><tr><th>Source<th>Azimuth<th>Elevation<th>Heard for<th>Channel of the beams"
     for each in sources[:_MOST_SOURCES]:
         yield (
-            f"<tr><td>#{each['id']}<td>{round(each['azimuth_deg']) % 360}°<td>{round(each['elevation_deg'])}°"
+            f"<tr><td>{_named(each['id'])}<td>{round(each['azimuth_deg']) % 360}°<td>{round(each['elevation_deg'])}°"
             f"<td>{each['active_s']:.1f} s<td>{each['beam'] if each['beam'] >= 0 else 'none'}"
         )
     yield "</table>"

@@ -94,6 +94,15 @@ class Propagation:
         packing.make_steering(bins, *self.phases_and_gains(directions), vectors)
         return Steering(vectors, norms, len(bins), channels)
 
+    def diffuse_coherence(self, tiles: int) -> np.ndarray:
+        """The coherence of sound that comes from all sides alike, packed, for so many tiles from bin 0 on."""
+        rows, columns = np.tril_indices(len(self.centred))
+        distances_m = np.linalg.norm(self.centred[rows] - self.centred[columns], axis=1)
+        wavenumbers = self.radians_per_metre * np.arange(tiles * LANES).reshape(tiles, 1, LANES)
+        field = packing.zeros(tiles, len(rows))
+        field[:, :, :LANES] = np.sinc(wavenumbers * distances_m[:, None] / np.pi)
+        return field
+
     def phases_and_gains(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(G, M) each, as ``make_steering`` takes them. The squares of a direction's gains add up to M."""
         nearer, gains = paths(self.centred, directions, self.distance_m)

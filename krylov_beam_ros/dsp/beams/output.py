@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..front_end import FrontEnd
-from ..results import Utterance, Voice
+from ..results import RejectedSound, Utterance, Voice
 from ..speech.conversation import Conversation
 from ..stft import Synthesis
 from .interface import Beamformer
@@ -15,8 +17,8 @@ from .pointing import Pointing
 class BeamOutput:
     """Forms and synthesises the beams, and keeps their samples until they are collected."""
 
-    def __init__(self, front: FrontEnd, kind: type[Beamformer]) -> None:
-        self._front = front
+    def __init__(self, front: FrontEnd, kind: type[Beamformer], identify: Callable[..., int] | None = None) -> None:
+        self._front, self._identify = front, identify
         self.given = 0
         """Samples of the stream that have their beams."""
         self._pieces: list[np.ndarray] = []
@@ -26,6 +28,8 @@ class BeamOutput:
 
     def _start(self, kind: type[Beamformer]) -> None:
         self.beamformer = own = kind(self._front, self.given)
+        if own.conversation and self._identify:
+            own.conversation.detector.identify = self._identify
         self._first, self._beams = self.given, self._front.plan.beam_count
         self._synthesis = Synthesis(self._beams, own.fft_size, own.hop_size)
         self._formed = self.given - self.given % own.hop_size
@@ -75,6 +79,13 @@ class BeamOutput:
             self._ended.append(self.beamformer.conversation)
         if self.given > last:
             self._pieces, self.given = [np.concatenate(self._pieces)[: last - self.given]], last
+
+    def collect_rejected(self) -> tuple[RejectedSound, ...]:
+        """The sound events that have given no utterance since the last call. Call it before ``collect``."""
+        rejected: list[RejectedSound] = []
+        for conversation in filter(None, (*self._ended, self.beamformer.conversation)):
+            rejected, conversation.detector.rejected = rejected + conversation.detector.rejected, []
+        return tuple(rejected)
 
     def collect(self) -> tuple[np.ndarray, tuple[Utterance, ...], Voice | None]:
         """The (n, beams) samples, the utterances and the voice that have been completed since the last call."""

@@ -33,6 +33,7 @@ class Channels:
             old = min(here, key=lambda own: nearness.distance(own.direction, new.direction))
             self.absent.remove(old)
             new.id, new.score = old.id, max(new.score, SURE)
+            new.has_spoken = old.has_spoken
             if old.beam in _free(known, settings):
                 new.beam = old.beam
         else:
@@ -40,9 +41,27 @@ class Channels:
         if new.beam < 0 and not noise:
             new.beam = self._choose(known, settings)
 
+    def identify(self, talker: Track, known: list[Track], nearness: DirectionMetric) -> int:
+        """Note who has spoken, and return their id. Without one, it is that of the talker from that place, or new."""
+        self.absent = [old for old in self.absent if talker.heard_s - old.heard_s < _REMEMBERED_S]
+        same = [
+            old
+            for old in (*known, *self.absent)
+            if (old.id == talker.id if talker.id else _at_one_place(old, talker, nearness))
+        ]
+        if same:
+            own = min(same, key=lambda old: nearness.distance(old.direction, talker.direction))
+            own.heard_s = own.heard_s if own in known else talker.heard_s
+        else:
+            own, self.absent = talker, [*self.absent[1 - _MOST_REMEMBERED :], talker]
+            if not own.id:
+                own.id, self._next_id = self._next_id, self._next_id + 1
+        own.has_spoken = True
+        return own.id
+
     def dismiss(self, track: Track, settings: Settings) -> None:
         """Note a track that has ended."""
-        if settings.beam_mode == "speech" and track.beam >= 0 and track.score >= SURE:
+        if settings.beam_mode == "speech" and (track.has_spoken or (track.beam >= 0 and track.score >= SURE)):
             self.absent = [*self.absent[1 - _MOST_REMEMBERED :], track]
 
     def review(self, known: list[Track], settings: Settings) -> None:

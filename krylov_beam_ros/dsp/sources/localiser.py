@@ -10,6 +10,7 @@ import numpy as np
 from ...kernels.packing import unpack
 from ...kernels.sources.votes import BATCH
 from ..array.ambiguity import front
+from ..array.directions import Vector
 from ..array.steering import paired
 from ..beams.coarray import coarray_of
 from ..beams.subbands import SubbandBeamformer
@@ -77,6 +78,10 @@ class Localiser:
     def heard_sources(self) -> tuple[HeardSource, ...]:
         """Each distinct source since the last reset, the most evidence first."""
         return self._tracker.heard_sources(self._plan.settings.follow_sources)
+
+    def identify(self, source_id: int, direction: Vector, time_s: float) -> int:
+        """The id of the talker of an utterance, who is then expected back. ``source_id`` is -1 if it had no track."""
+        return self._tracker.identify(source_id, direction, time_s)
 
     def reset(self) -> None:
         """Forget the stream."""

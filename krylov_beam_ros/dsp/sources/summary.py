@@ -12,9 +12,9 @@ from ..results import HeardSource
 from .track import Track
 
 _MOST_REMEMBERED = 256
-_LASTING_BATCHES, _LASTING_PEAKS = 16, 12
-LEAST_LASTING, _LEAST_BRIEF = 0.06, 0.4
-"""The share of the longest-heard source's strength that another needs to be listed; a fainter one is its echo."""
+LEAST_LASTING, _LEAST_BRIEF, _ENOUGH_BATCHES = 0.06, 0.4, 3.0
+"""A source is listed if it has the evidence of three batches of the longest-heard one; a fainter one is its reflection.
+The share of that one's strength that this takes is kept between the first two figures."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class _Entry:
     moment: Vector
     active_s: float
     span_s: tuple[float, float]
-    peak_count: int
+    has_spoken: bool
     steady: float
     carried: bool
 
@@ -51,7 +51,7 @@ def _with(entries: list[_Entry], track: Track, nearness: DirectionMetric) -> lis
             moment=plus(old.moment, 1.0, new.moment),
             active_s=min(old.active_s + new.active_s, last_s - first_s),  # The two may have sounded at once.
             span_s=(first_s, last_s),
-            peak_count=old.peak_count + new.peak_count,
+            has_spoken=old.has_spoken or new.has_spoken,
         )
     return sorted([new, *(entry for entry in entries if entry is not old)], key=lambda entry: -entry.mass)
 
@@ -83,13 +83,12 @@ class SourceSummary:
         return tuple(
             HeardSource(own.id, *angles_of(own.direction), own.mass / own.active_s, own.active_s, own.beam)
             for own in entries
-            if own.mass / own.active_s > _least_share(own, batch_s) * usual_strength(own, entries)
+            if own.has_spoken or own.mass / own.active_s > _least_share(own, batch_s) * usual_strength(own, entries)
         )
 
 
 def _least_share(entry: _Entry, batch_s: float) -> float:
-    lasting = entry.active_s > _LASTING_BATCHES * batch_s and entry.peak_count > _LASTING_PEAKS
-    return LEAST_LASTING if lasting else _LEAST_BRIEF
+    return min(max(_ENOUGH_BATCHES * batch_s / entry.active_s, LEAST_LASTING), _LEAST_BRIEF)
 
 
 def usual_strength(source: Track | _Entry, others: Sequence[Track | _Entry]) -> float:

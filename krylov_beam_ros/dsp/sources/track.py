@@ -38,6 +38,8 @@ class Track:
         """Whether it rides on the robot, as a fan does."""
         self.questioned = False
         """Whether ``carried`` is in doubt, because the robot has turned since it was last heard."""
+        self.has_spoken = False
+        """Whether an utterance has come from it."""
         self.place = Triangulation()
         self._recent_mass, self._steady_peaks = 0.0, 0
 

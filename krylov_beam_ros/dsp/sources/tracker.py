@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.sources.association import BEST, FREE, HEARD, OTHERWISE, VARIANCE
-from ..array.directions import ZERO, DirectionMetric, angles_of, masked, plus
+from ..array.directions import ZERO, DirectionMetric, Vector, angles_of, masked, plus
 from ..motion.poses import Pose
 from ..motion.rigid import Quaternion, angle_deg, between, inverse, matrix, rotated
 from ..results import HeardSource, Source, SourcePosition
@@ -26,7 +26,7 @@ _LEAK, _CROWDING = 0.05, 0.5
 """Score lost in a batch by a tentative track, and by any on top of a surer one. Two that cross part in time."""
 _HELD = 8.0
 """Batches of silence that a doubtful track outlives, for each unit of its score."""
-_ENOUGH = 0.4
+_ENOUGH = 0.8
 """A newcomer needs the evidence of so many batches of the longest-heard source. Less is a rustle or an echo."""
 _NEAR, _APART = 2.3, 3.3
 """In widths of the evidence: a newcomer's lasting peak lies so near to it, and so far from any sounding source."""
@@ -142,6 +142,12 @@ class Tracker:
                 beam = own.beam if with_beams else -1
                 sources.append(Source(own.id, *angles_of(direction), own.strength, own.activity, beam, own.steady))
         return tuple(sources)
+
+    def identify(self, source_id: int, direction: Vector, time_s: float) -> int:
+        """The id of the talker of an utterance, who is then expected back. ``source_id`` is -1 if it had no track."""
+        talker = Track(Peak(direction, 0.0, 0.0), time_s)
+        talker.id = max(source_id, 0)
+        return self._channels.identify(talker, self._known, self._nearness)
 
     def positions(self, sources: tuple[Source, ...]) -> tuple[SourcePosition, ...]:
         """Of those of ``sources`` whose range is known."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -56,10 +57,8 @@ class HeldBeams:
         """Add to a beam's past what was formed late, given at the input's rate from its sample ``first`` on."""
         start = max(self.start, math.ceil(first / self._step))
         count = max(0, min(self.end, math.floor((first + len(samples)) / self._step)) - start)
-        given, out = self._ring(len(samples) + 2 * self._reach + 2), np.empty((count, self._width), np.float32)
-        given[: len(samples), 0] = samples
-        resampling.resample(given, start * self._step - first, self._step, self._filters, out)
-        self._held[np.arange(start, start + count) % _HELD, beam + 1] += out[:, 0]
+        late = resampled(samples, first, self._step * VOICE_RATE, start, start + count)
+        self._held[np.arange(start, start + count) % _HELD, beam + 1] += late
 
     def erase(self, beam: int, count: int) -> None:
         """Silence the last ``count`` samples of a beam that passes to another talker."""
@@ -76,6 +75,7 @@ class HeldBeams:
         return np.zeros((1 << count.bit_length(), self._width), np.float32)
 
 
+@functools.lru_cache(maxsize=4)
 def _lowpass(step: float) -> np.ndarray:
     """(phases + 1, taps) of a windowed sinc that ends at the lower rate's Nyquist frequency."""
     stretch = max(step, 1.0)
@@ -83,3 +83,13 @@ def _lowpass(step: float) -> np.ndarray:
     offsets = np.arange(1 - half, half + 1) - np.linspace(0, 1, _PHASES + 1)[:, None]
     filters = np.sinc(offsets / stretch) * np.i0(6 * np.sqrt(1 - (offsets / half) ** 2))
     return (filters / filters.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def resampled(samples: np.ndarray, first: int, sample_rate: float, start: int, end: int) -> np.ndarray:
+    """The span ``start`` to ``end`` at ``VOICE_RATE`` of (n,) samples that begin at the input's sample ``first``."""
+    step = sample_rate / VOICE_RATE
+    filters = _lowpass(step)
+    ring = np.zeros((1 << (len(samples) + filters.shape[1] + 2).bit_length(), LANES), np.float32)
+    ring[: len(samples), 0], out = samples, np.empty((end - start, LANES), np.float32)
+    resampling.resample(ring, start * step - first, step, filters, out)
+    return out[:, 0].copy()

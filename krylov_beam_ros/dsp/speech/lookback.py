@@ -7,36 +7,12 @@ import numpy as np
 from ...kernels import packing
 from ...kernels.speech import prediction
 from ..stft import Synthesis
+from ._held_frames import WAIT_FRAMES, HeldFrames
 from .conversation import Conversation, Cues
 from .framing import LOOKBACK_FRAMES, Framing
 from .separation import Separator
 
-_WAIT_FRAMES = 8
-"""The newcomer's class learns for this long first."""
 _FRAMES_A_HOP = 10
-
-
-class HeldFrames:
-    """The latest dereverberated frames, each with the share of it that was the robot's own voice."""
-
-    def __init__(self, framing: Framing, microphones: int, first_frame: int) -> None:
-        count, tiles = LOOKBACK_FRAMES + _WAIT_FRAMES + 2, packing.tiles_for(framing.bins)
-        self._frames = list(packing.zeros(count * tiles, microphones).reshape(count, tiles, microphones, -1))
-        self._echoes = [0.0] * count
-        self.first_frame = first_frame
-
-    def place(self, frame: int, echo: float) -> np.ndarray:
-        """The tiles to write a frame to."""
-        self._echoes[frame % len(self._frames)] = echo
-        return self._frames[frame % len(self._frames)]
-
-    def __getitem__(self, frame: int) -> tuple[np.ndarray, float]:
-        return self._frames[frame % len(self._frames)], self._echoes[frame % len(self._frames)]
-
-
-def without_echo(cues: list[Cues], echo: float) -> list[Cues]:
-    """A frame that is mostly the robot's own voice is nobody's speech."""
-    return cues if echo < 0.5 else [[0.0, level, 0.0] for _, level, _ in cues]
 
 
 class Lookback:
@@ -45,7 +21,7 @@ class Lookback:
     def __init__(self, framing: Framing, held: HeldFrames, channel: int, first_live: int) -> None:
         self._framing, self._held, self._channel, self._first_live = framing, held, channel, first_live
         self._first = self._next = min(first_live, max(held.first_frame, first_live - LOOKBACK_FRAMES))
-        self._wait = _WAIT_FRAMES
+        self._wait = WAIT_FRAMES
         self._synthesis = Synthesis(1, framing.fft_size, framing.hop_size)
         self._samples = np.zeros((first_live - self._first + framing.overlap, framing.hop_size, 1), np.float32)
         self._wanted = packing.zeros(packing.tiles_for(framing.bins), prediction.STATE_SIZE, 1)
@@ -61,8 +37,8 @@ class Lookback:
         for frame in range(self._next, min(self._next + _FRAMES_A_HOP, self._first_live)):
             clean, echo = self._held[frame]
             separator.classify(clean)
-            cues = without_echo(separator.form(clean, masked, self._wanted, beams), echo)
-            self._cues.append((framing.centre_s(frame), cues[place + 1]))
+            cues = separator.beamform(clean, masked, self._wanted, beams)[place]
+            self._cues.append((framing.centre_s(frame), cues if echo < 0.5 else [0.0, 0.0]))
             self._synthesis.add(beams[place : place + 1], self._samples[frame - self._first])
             self._next = frame + 1
         return self._next == self._first_live

@@ -8,8 +8,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from ...kernels import packing
-from ...kernels.simd import LANES
-from ...kernels.speech import cues, mixture, weights
+from ...kernels.speech import mixture, weights
 from ...kernels.speech.mixture import FIRST_TALKER
 from ...kernels.speech.sums import BATCH
 from ..array.steering import Propagation
@@ -18,8 +17,6 @@ from ..settings import Settings
 from .framing import Framing
 
 _ACTIVITY_BAND_HZ = (250.0, 4000.0)
-_PITCH_BAND_HZ = 1500.0
-_PITCH_PERIODS_S = np.linspace(1 / 400, 1 / 70, 64)
 _PRIORS = [[0.0, 0.7, 0.0, 0.0], [0.0, 10.0, 3.0, 0.0], [8.0, 0.8, 3.0, 0.005]]
 """Of the background, the other sounds and a talker, as ``mixture.factorise`` takes them. The background's is weak, so
 that no class fits a steady noise better. A stronger one for talkers holds them to their direction, and a weaker one
@@ -37,6 +34,7 @@ class Separator:
     """The mixture has a class for the background, one for other sounds, and one for each channel's talker."""
 
     def __init__(self, framing: Framing, propagation: Propagation, channels: int, settings: Settings) -> None:
+        self.framing = framing
         self.microphones = m = len(propagation.centred)
         self._bins, self._count = np.arange(framing.bins, dtype=np.int64), FIRST_TALKER + channels
         self._tiles, packed = packing.tiles_for(framing.bins), m * (m + 1) // 2
@@ -54,9 +52,7 @@ class Separator:
         self._units = packing.zeros(self._tiles, BATCH * m)
         self._levels = packing.zeros(self._tiles, mixture.LEVEL_SIZE, 1)
         self._work = packing.zeros(1, 3 * packed + (m + 4) * m + self._count)
-        self._diffuse, self._band = _diffuse_field(propagation, self._tiles), _activity_band(framing)
-        self._combs = _pitch_combs(framing)
-        self._scratch = np.zeros(sum(self._combs.shape) + cues.REACH, np.float32)
+        self._diffuse, self._band = propagation.diffuse_coherence(self._tiles), _activity_band(framing)
         self._activity, self._alike = np.zeros(self._count), np.eye(self._count, dtype=np.float32)
         self._classes = np.arange(FIRST_TALKER, dtype=np.int64)
         self._memory = [self._shapes, self._scms, self._states]
@@ -128,14 +124,16 @@ class Separator:
         given = (self._factors, self._states, self._levels, self._band, self._classes, self._temper, self._work)
         mixture.assign(clean, *given, self.shares, self._activity)
 
-    def form(self, clean: np.ndarray, masked: bool, wanted: np.ndarray, beams: np.ndarray) -> list[list[float]]:
-        """Write the beams of the frame classified last. Returns (claim, level, voicing) of other sounds and of each."""
-        classes, work, found = self._classes, self._work, np.empty((len(self._classes) - 1, cues.CUES_SIZE))
+    def beamform(self, clean: np.ndarray, masked: bool, wanted: np.ndarray, beams: np.ndarray) -> list[list[float]]:
+        """Write the (talkers, bins) beams of the frame classified last.
+
+        Returns for each the share of its power that its talker's mask holds, and that part of the power.
+        """
+        classes, work, found = self._classes, self._work, np.empty((len(beams), 2))
         weights.form(
             clean, self.weights, self.shares, classes, self._alike, masked, len(self._bins), work, wanted, beams
         )
-        given = (self._band, classes, beams, self._combs, self._scratch)
-        cues.measure(clean, self.weights, self.shares, *given, work, found)
+        weights.measure_beams(clean, self.weights, self.shares, self._band, classes, work, found)
         rows: list[list[float]] = found.tolist()
         return rows
 
@@ -154,27 +152,9 @@ class Separator:
         return array.reshape(self._tiles, self._count, -1, array.shape[2])[:, FIRST_TALKER + channel]
 
 
-def _diffuse_field(propagation: Propagation, tiles: int) -> np.ndarray:
-    """The packed coherence of sound that comes from all sides alike."""
-    rows, columns = np.tril_indices(len(propagation.centred))
-    distances_m = np.linalg.norm(propagation.centred[rows] - propagation.centred[columns], axis=1)
-    wavenumbers = propagation.radians_per_metre * np.arange(tiles * LANES).reshape(tiles, 1, LANES)
-    field = packing.zeros(tiles, len(rows))
-    field[:, :, :LANES] = np.sinc(wavenumbers * distances_m[:, None] / np.pi)
-    return field
-
-
 def _activity_band(framing: Framing) -> np.ndarray:
     """Equal weights that add up to 1, over the bins where speech is strong; the tiles above them are left out."""
     low, high = (min(round(edge / framing.spacing_hz), framing.bins) for edge in _ACTIVITY_BAND_HZ)
     band = packing.zeros(packing.tiles_for(high), 1, 1)
     band.reshape(-1)[low:high] = 1 / (high - low)
     return band
-
-
-def _pitch_combs(framing: Framing) -> np.ndarray:
-    """(bins, pitches) cosines with a crest on each harmonic, at unit norm."""
-    frequencies_hz = np.arange(0, _PITCH_BAND_HZ, framing.spacing_hz)
-    combs = np.cos(2 * np.pi * np.outer(frequencies_hz, _PITCH_PERIODS_S))
-    combs[: cues.REACH // 2] = 0
-    return (combs / np.linalg.norm(combs, axis=0)).astype(np.float32)

@@ -8,13 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels import frames, packing
+from ..array.steering import Propagation
 from ..beams.pointing import Pointing
 from ..front_end import FrontEnd
 from ..stft import Transform
+from ._held_frames import HeldFrames
 from .conversation import Conversation
 from .drift import Drift
 from .framing import speech_framing
-from .lookback import HeldFrames, Lookback, without_echo
+from .lookback import Lookback
+from .onsets import OnsetDetector
 from .overload import OverloadWatch
 from .prediction import Dereverberator
 from .separation import Separator
@@ -41,6 +44,7 @@ class SpeechBeams:
         self._spectra: np.ndarray = np.zeros((0, 0), np.complex64)
         self._lookbacks: dict[int, Lookback] = {}
         self._made_for: tuple[object, ...] = ()
+        self._scanned_for: tuple[object, ...] = ()
 
     @property
     def wng_floor_db(self) -> float:
@@ -59,6 +63,7 @@ class SpeechBeams:
         if front.plan.settings is not self._settings:
             self._settings = front.plan.settings
             self.separator.configure(self._settings)
+        self._watch_onsets(propagation)
         ids = {channel: pointing.source_ids[channel] for channel in pointing.channels}
         self._lookbacks = {c: own for c, own in self._lookbacks.items() if ids.get(c) == self._ids[c]}
         self.conversation.aim(pointing)
@@ -96,9 +101,11 @@ class SpeechBeams:
         learns = self._overload.usable(front.analysis.history, end)
         self.dereverberator.process(spectrum, frame, clean, learns)
         front.subbands.guard_actions += separator.adapt(clean, self.dereverberator.states, frame, learns)
-        cues = separator.form(clean, masked, self.dereverberator.states, self._spectra)
+        cues = separator.beamform(clean, masked, self.dereverberator.states, self._spectra)
         separator.report(worst)
-        self.conversation.hear(self._framing.centre_s(frame), self._channels, without_echo(cues, echo))
+        self.conversation.process(
+            self._framing.centre_s(frame), self._channels, cues if echo < 0.5 else [[0.0, 0.0]] * len(cues)
+        )
         if len(self._high_bins):
             frames.delay_and_sum(spectrum, self._high_bins, self._high_steering, self._work, self._high_outputs)
             frames.scatter(self._high_outputs, self._high_bins, self._spectra)
@@ -109,6 +116,16 @@ class SpeechBeams:
     def settle(self) -> None:
         while self._lookbacks:
             self._look_back()
+
+    def _watch_onsets(self, propagation: Propagation) -> None:
+        """Only under ``follow_sources``: steered beams want nobody from elsewhere."""
+        front, settings = self._front, self._settings
+        wanted = settings.follow_sources and len(front.live) > 1
+        scanned_for = (wanted, self._held, settings.focus_distance_m, front.plan.grid.directions.tobytes())
+        if scanned_for != self._scanned_for:
+            self._scanned_for = scanned_for
+            detector = OnsetDetector(front, self._framing, propagation, self._held) if wanted else None
+            self.conversation.detector.use(detector)
 
     def _look_back(self) -> None:
         for channel, lookback in list(self._lookbacks.items()):

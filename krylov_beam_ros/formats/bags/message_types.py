@@ -31,6 +31,7 @@ OUR_LAYOUTS = {
         "Source": _DIRECTION + "geometry_msgs/Vector3 direction, float32 strength, float32 activity, int32 beam",
         "SourceArray": _HEADER + "Source[] sources",
         "Utterance": _HEADER + "int32 source_id, int32 beam, " + _TALKER + "float64 sample_rate, float32[] data",
+        "RejectedSound": "Utterance sound, float32 speech_probability, string reason",
         "Transcript": _HEADER + "int32 source_id, " + _TALKER + "string text, string language, float32 confidence",
         "SourcePosition": "uint32 id, geometry_msgs/Point position, float64[9] covariance, float32 position_std_m",
         "SourcePositionArray": _HEADER + "SourcePosition[] positions",

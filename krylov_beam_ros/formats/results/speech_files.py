@@ -10,9 +10,9 @@ from pathlib import Path
 from ...display.report.collector import CLIPS, PAGE
 from ...display.report.page import MARK
 from ...errors import InputError
-from . import utterances
+from . import rejected, utterances
 
-NAMES = (utterances.TABLE, utterances.FOLDER, CLIPS)
+NAMES = (utterances.TABLE, utterances.FOLDER, CLIPS, rejected.TABLE)
 _SECOND_PAGE = f"krylov_beam_{PAGE}"
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from ...dsp.results import HeardSource, Output, SourcePosition
 from ...errors import InputError
 from ..sound.wav import WavWriter
+from . import rejected
 from .spectra import SpectrumLog
 from .utterances import UtteranceWriter
 
@@ -46,6 +47,7 @@ class ResultWriter:
         self._sounding = array.array("d")
         self.utterances = UtteranceWriter(folder) if engine.settings.beam_mode == "speech" else None
         """Filled by the caller, who knows the words."""
+        self.rejected: list[rejected.StoredSound] = []
         self.wng_floor_db = engine.wng_floor_db
         """The lowest floor: it falls while a microphone is left out."""
         self.min_wng_db = math.inf
@@ -65,6 +67,7 @@ class ResultWriter:
                 )
                 if source.active:
                     self._sounding.extend((spectrum.time_s, source.id, source.azimuth_deg, source.elevation_deg))
+        self.rejected += map(rejected.StoredSound.of, output.rejected)
         if status := output.status:
             self.wng_floor_db = min(self.wng_floor_db, status.wng_floor_db)
             self.min_wng_db = min(self.min_wng_db, status.min_wng_db)
@@ -80,6 +83,7 @@ class ResultWriter:
         self.spectra.save(self._folder / SPECTRUM)
         if self.utterances:
             self.utterances.finish()
+            rejected.write_rejected(self._folder, self.rejected)
         rows = [
             {name: _rounded(getattr(source, name), 6 if name == "strength" else 3) for name in SOURCE_COLUMNS}
             for source in sources

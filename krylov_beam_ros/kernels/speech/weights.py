@@ -5,7 +5,7 @@ w = (N + mu I)^-1 h / (h^H (N + mu I)^-1 h), with nearly the least mu at which |
 """
 
 from ..beams import normalise
-from ..compiling import Doubles, Floats2, Indices, Spectra, Tiles, kernel, routine
+from ..compiling import Doubles, Doubles2, Floats2, Indices, Spectra, Tiles, kernel, routine
 from ..linear import cholesky, inner, multiply, solve, trace_of, triangle
 from ..loading import ATTEMPTS, CHANNELS, DELAY_AND_SUM, GAIN_LIMIT, KIND, UNBOUNDED, estimate, raised
 from ..simd import (
@@ -193,6 +193,22 @@ def form(
             for lane in range(min(LANES, bins - tile * LANES)):
                 beams[beam, tile * LANES + lane] = complex(work[0, 0, lane], work[0, 0, LANES + lane])
         reals(wanted, tile)[WANTED] = total
+
+
+@kernel
+def measure_beams(
+    clean: Tiles, weights: Tiles, masks: Tiles, band: Tiles, classes: Indices, work: Tiles, out: Doubles2
+) -> None:
+    """For each talker: the share of their beam's power in ``band`` that their mask holds, and that part of it."""
+    m = clean.shape[1]
+    for beam in range(len(out)):
+        k, own, total = classes[FIRST_TALKER + beam], spread(0.0), spread(1e-30)
+        for tile in range(len(band)):
+            power = abs2(inner(complexes(weights, tile) + k * m, complexes(clean, tile), m)) * reals(band, tile)[0]
+            own += power * reals(masks, tile)[k * SHARES_SIZE + SHARE]
+            total += power
+        out[beam, 1] = lane_sum(own, work)
+        out[beam, 0] = out[beam, 1] / lane_sum(total, work)
 
 
 @kernel

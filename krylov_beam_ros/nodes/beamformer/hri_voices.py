@@ -67,13 +67,15 @@ class HriVoices:
     def publish(self, time_ns: int, frame_id: str, output: Output, last: bool) -> None:
         """Take one result. With the ``last`` before a stop, everybody falls silent."""
         now_s, voice, status = time_ns * 1e-9, output.voice, output.status
+        for utterance in output.utterances:  # A brief one may have had no track, or have ended before the VAD knew.
+            if utterance.source_id >= 0:
+                own = self._voice_of(utterance.source_id)
+                own.seen_s, own.direction_deg = now_s, (utterance.azimuth_deg, utterance.elevation_deg)
         if voice is not None and status is not None:
             beams = zip(status.beam_source_ids, status.beam_directions_deg, voice.speaking, voice.beams.T)
             for source_id, direction_deg, speaking, samples in beams:
-                if source_id >= 0 and speaking and source_id not in self._voices:
-                    self._voices[source_id] = _Voice(self._node, f"{self._prefix}{source_id}")
-                    self._told_s = 0.0
-                if own := self._voices.get(source_id):
+                if source_id >= 0 and (speaking or source_id in self._voices):
+                    own = self._voice_of(source_id)
                     own.seen_s, own.direction_deg = now_s, direction_deg
                     own.send_audio(samples)
                     if speaking != own.speaking:
@@ -97,6 +99,11 @@ class HriVoices:
         self._tracked.send({"ids": ()})
         for outlet in filter(None, (self._tracked, self._frames)):
             self._node.destroy_publisher(outlet.publisher)
+
+    def _voice_of(self, source_id: int) -> _Voice:
+        if source_id not in self._voices:
+            self._voices[source_id], self._told_s = _Voice(self._node, f"{self._prefix}{source_id}"), 0.0
+        return self._voices[source_id]
 
     def _announce(self, time_ns: int, frame_id: str, silent: bool) -> None:
         """All is repeated, because a listener subscribes to a voice only once it has seen it in the list."""

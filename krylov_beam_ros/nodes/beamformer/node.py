@@ -145,7 +145,10 @@ class Beamformer(ProductNode):
             "backlog_s": f"{self._backlog.waited_s(time.monotonic()):.3f}",
             "load": f"{self._pipeline.load:.3f}",
             **playback_input.figures(self._playback_status()),
+            **self._outputs.figures,
         }
+        if self._pipeline.engine and self._pipeline.engine.vad:
+            figures["vad"] = self._pipeline.engine.vad
         if (status := self._outputs.status) is None:
             return "waiting for audio", figures
         figures |= {"wng_floor_db": f"{status.wng_floor_db:.2f}", "min_wng_db": f"{status.min_wng_db:.2f}"}

@@ -44,6 +44,11 @@ class Outputs:
         outlets |= self._speech.outlets if self._speech else {}
         return " ".join(topic for topic, outlet in outlets.items() if outlet.wanted)
 
+    @property
+    def figures(self) -> dict[str, object]:
+        """For the diagnostics: what ``speech`` mode has given and rejected."""
+        return self._speech.figures if self._speech else {}
+
     def set_mode(self, beam_mode: str, hri: bool) -> None:
         """Add the topics of ``speech`` mode. They then stay, for what a change of mode finishes."""
         if beam_mode == "speech" and self._speech is None:

@@ -8,11 +8,11 @@ from typing import Any
 from rclpy.node import Node
 from std_msgs.msg import Bool
 
-from krylov_beam_ros.msg import AudioFrame, Transcript, Utterance
+from krylov_beam_ros.msg import AudioFrame, RejectedSound, Transcript, Utterance
 
 from ...dsp.results import VOICE_RATE
 from ...formats.messages import header_fields
-from ...formats.speech_messages import has_direction, utterance_fields, voice_fields
+from ...formats.speech_messages import has_direction, rejected_fields, utterance_fields, voice_fields
 from ..common.publishing import AUDIO_DEPTH, Outlet
 from . import hri_voices, pcm_output
 from .pipeline import Result
@@ -28,6 +28,9 @@ class SpeechOutputs:
     def __init__(self, node: Node, show: Callable[[Any], None]) -> None:
         self._node, self._show = node, show
         self._utterances = Outlet(node, Utterance, "utterances", _UTTERANCE_DEPTH)
+        self._rejected = Outlet(node, RejectedSound, "rejected_sounds", _UTTERANCE_DEPTH)
+        self._counts = {"utterances": 0, "rejected_sounds": 0}
+        self._last_rejected = ""
         self._voice = Outlet(node, AudioFrame, "voice", AUDIO_DEPTH)
         self._detected = Outlet(node, Bool, "voice/detected")
         self._pcm = pcm_output.PcmOutput(node, "voice") if pcm_output.is_installed() else None
@@ -46,7 +49,12 @@ class SpeechOutputs:
     @property
     def outlets(self) -> dict[str, Outlet]:
         """The main topics, by name."""
-        return {"utterances": self._utterances, "voice": self._voice}
+        return {"utterances": self._utterances, "voice": self._voice, "rejected_sounds": self._rejected}
+
+    @property
+    def figures(self) -> dict[str, object]:
+        """For the diagnostics."""
+        return {**self._counts, "last_rejected_sound": self._last_rejected}
 
     def publish(self, result: Result, frame_id: str, beam_pcm: pcm_output.PcmOutput | None) -> None:
         """Publish one result. ``beam_pcm`` gets the voice too."""
@@ -54,6 +62,15 @@ class SpeechOutputs:
         for utterance in result.output.utterances:
             header = header_fields(result.time_ns(utterance.start_s * rate), frame_id)
             self._utterances.send(utterance_fields(header, utterance))
+            self._counts["utterances"] += 1
+        for sound in result.output.rejected:
+            if self._rejected.wanted:
+                self._rejected.send(
+                    rejected_fields(header_fields(result.time_ns(sound.start_s * rate), frame_id), sound)
+                )
+            self._counts["rejected_sounds"] += 1
+            place = f"{sound.start_s:.1f} to {sound.end_s:.1f} s at azimuth {round(sound.azimuth_deg) % 360}"
+            self._last_rejected = f"{place}: {sound.reason}"
         if voice is not None and len(voice.samples):
             time_ns = result.time_ns(voice.first_sample * rate / VOICE_RATE)
             self._tell(any(voice.speaking), voice.first_sample // _DETECTED_PERIOD)

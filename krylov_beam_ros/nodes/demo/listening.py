@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...display.report.collector import Report
-from ...dsp.results import HeardSource, Utterance
+from ...dsp.results import HeardSource, RejectedSound, Utterance
 from ...formats.results.utterances import UtteranceWriter
 from ...formats.results.writer import PICTURE
 
@@ -40,12 +40,15 @@ class Listening:
 
     def add_utterance(self, message: Any) -> None:
         """Take an ``Utterance``."""
-        where, when = (message.azimuth_deg, message.elevation_deg), (message.start_s, message.end_s)
-        utterance = Utterance(message.source_id, message.beam, *where, *when, np.asarray(message.data))
+        utterance = Utterance(*_fields(message))
         self.count += 1
         self._report.add_utterance(utterance)
         if self._table:
             self._table.add(utterance)
+
+    def add_rejected(self, message: Any) -> None:
+        """Take a ``RejectedSound``."""
+        self._report.add_utterance(RejectedSound(*_fields(message.sound), message.speech_probability, message.reason))
 
     def add_transcript(self, message: Any) -> None:
         """Take a ``Transcript``."""
@@ -61,3 +64,8 @@ class Listening:
         found = [asdict(source) for source in sources]
         note = "The words are Whisper's." if self.transcribed else note
         self._report.write(title, [facts], problems, found, self._folder / PICTURE, note, page)
+
+
+def _fields(message: Any) -> tuple[int, int, float, float, float, float, np.ndarray]:
+    where, when = (message.azimuth_deg, message.elevation_deg), (message.start_s, message.end_s)
+    return message.source_id, message.beam, *where, *when, np.asarray(message.data)

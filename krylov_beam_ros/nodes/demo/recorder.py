@@ -16,7 +16,7 @@ from rclpy.serialization import serialize_message
 from std_msgs.msg import Bool
 from visualization_msgs.msg import MarkerArray
 
-from krylov_beam_ros.msg import AudioFrame, Utterance
+from krylov_beam_ros.msg import AudioFrame, RejectedSound, Utterance
 
 from ...display.bearing_time import save_bearing_time
 from ...dsp.array.directions import angles_of, vector_of
@@ -55,6 +55,7 @@ class Recorder(View):
         self._keepers = {"spectrum": self._keep_spectrum, "sources": self._keep_sources, "status": self._keep_status}
         if listening and listening.speech:
             self._keepers["utterances"] = listening.add_utterance
+            self._keepers["rejected_sounds"] = listening.add_rejected
         self._figures: dict[str, str] = {}
         self._speaking = False
         self.problems: dict[str, str] = {}
@@ -78,6 +79,7 @@ class Recorder(View):
         self.listen(AudioFrame, "beams", self._keep_beams)
         if listening and listening.speech:
             self.listen(Utterance, "utterances", lambda _: None)
+            self.listen(RejectedSound, "rejected_sounds", lambda _: None)
             self.listen(AudioFrame, "voice", lambda _: None)
             self.create_subscription(Bool, "voice/detected", self._on_detected, AUDIO_DEPTH)
         for topic in ("markers", "truth_markers"):

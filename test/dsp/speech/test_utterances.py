@@ -6,6 +6,7 @@ import scipy.signal
 
 from krylov_beam_ros import Engine, MicArray
 
+from ...conversation import VADS
 from ...scenes import RATE, SQUARE, hiss, level_db, turn_deg
 from ...twin import arrive
 from .voices import clarity_db, gathered, listen, room, speech, voice
@@ -54,10 +55,12 @@ def doors(seconds):
     return sound
 
 
+@pytest.mark.parametrize("vad", VADS)
 @pytest.mark.parametrize("follow_sources", [False, True])
 @pytest.mark.parametrize("noise", [fan, doors])
-def test_a_noise_makes_none(noise, follow_sources):
-    beams, utterances, _ = listen(room((noise(8), 40)), follow_sources=follow_sources)
+def test_a_noise_makes_none(noise, follow_sources, vad):
+    beams, utterances, outs = listen(room((noise(8), 40)), follow_sources=follow_sources, vad=vad)
+    assert any(out.rejected for out in outs)
     assert not utterances and (follow_sources or level_db(beams) > -60)
 
 

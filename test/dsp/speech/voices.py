@@ -52,7 +52,7 @@ def room(*sources, array=SQUARE, rate=RATE):
 
 def speech(**values):
     aim = {"beam_azimuths_deg": 45, "beam_elevations_deg": 20, "scan_rate_hz": 10 * values.get("follow_sources", 0)}
-    return Settings(**{"beam_mode": "speech", **aim, **values})
+    return Settings(**{"beam_mode": "speech", "vad": "builtin", **aim, **values})
 
 
 def listen(samples, array=SQUARE, rate=RATE, **values):

@@ -10,12 +10,15 @@ from visualization_msgs.msg import MarkerArray
 
 from benchmarks.node_rig import joined
 from krylov_beam_ros import Engine, Settings, load_array
+from krylov_beam_ros.dsp.vad import load_vad
 from krylov_beam_ros.formats import messages
 from krylov_beam_ros.formats.speech_messages import transcript_fields
-from krylov_beam_ros.msg import AudioFrame, Transcript, Utterance
+from krylov_beam_ros.msg import AudioFrame, RejectedSound, Transcript, Utterance
 from krylov_beam_ros.nodes.common.publishing import Outlet, message_class
 
 from ...conversation import ARRAY, AZIMUTHS_DEG, SPEECH, talk
+from ...dsp.speech.voices import room
+from ...scenes import hiss
 from ..feeding import SIZE, Feeder, end_of
 
 MID_SENTENCE = 280 * SIZE
@@ -81,6 +84,17 @@ def test_utterances_and_the_voice_are_the_engines(switched):
     switched.rig.until(lambda: end_of(switched.voice[-1]) >= len(expected.voice.samples))
     assert np.array_equal(joined(switched.voice)[: len(expected.voice.samples), 0], expected.voice.samples)
     assert {each.data for each in switched.detected} == {True, False}
+
+
+def test_a_sound_that_is_not_speech_is_published_and_in_the_diagnostics(switched):
+    rig, sounds = switched.rig, switched.rig.collect(RejectedSound, "rejected_sounds")
+    rig.until(lambda: "rejected_sounds" in rig.figures()["subscribed_outputs"])
+    before = int(rig.figures()["rejected_sounds"])
+    switched.play(room((np.pad(hiss(1, 0.8, level=0.03), 32000), 100), array=load_array(ARRAY)))
+    rig.until(lambda: sounds and int(rig.figures()["rejected_sounds"]) > before)
+    sound, figures = sounds[-1].sound, rig.figures()
+    assert sound.start_s < 2 and sound.end_s > 2.7 and abs(sound.azimuth_deg - 100) < 5 and not switched.utterances
+    assert figures["last_rejected_sound"].endswith(sounds[-1].reason) and figures["vad"] == load_vad("auto").name
 
 
 @pytest.mark.parametrize("cause", ["stop", "gap", "restart"])

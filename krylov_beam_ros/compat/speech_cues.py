@@ -2,11 +2,11 @@
 
 import math
 
-from ..compiling import Doubles2, Floats, Floats2, GivenSpectra, Indices, Tiles, kernel, routine
-from ..linear import inner
-from ..simd import abs2, complexes, reals, spread
-from .mixture import OTHERS, SHARE, SHARES_SIZE, lane_sum
-from .sums import power_of
+from ..kernels.compiling import Doubles2, Floats, Floats2, GivenSpectra, Indices, Tiles, kernel, routine
+from ..kernels.linear import inner
+from ..kernels.simd import abs2, complexes, reals, spread
+from ..kernels.speech.mixture import OTHERS, SHARE, SHARES_SIZE, lane_sum
+from ..kernels.speech.sums import power_of
 
 CLAIM, LEVEL, VOICING, CUES_SIZE = range(4)
 REACH = 10

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..array.directions import DirectionMetric, above_each_other
-from ..sources.evidence import Evidence, Peak
+from ..dsp.array.directions import DirectionMetric, above_each_other
+from ..dsp.sources.evidence import Evidence, Peak
 from .kalman_track import GATE, Track
 
 Contest = Callable[[np.ndarray], bool]

@@ -1,0 +1,274 @@
+"""Finds each new sound and its direction of arrival (DOA), and beamforms it, without a track.
+
+The SCM of the last second describes all that was already sounding. Whitened by it, a new sound stands out in its own
+direction, however brief it is. Each onset keeps the SCM from before it, for its DOA and for its MVDR beam.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...kernels import packing
+from ...kernels.simd import LANES
+from ...kernels.speech import onsets
+from ...kernels.speech.sums import BATCH
+from ..array.grid import make_grid
+from ..array.steering import Propagation
+from ..front_end import FrontEnd
+from ..results import VOICE_RATE
+from ..stft import Synthesis
+from ._events import LEAD_S, DirectSound
+from ._held_frames import HeldFrames
+from .framing import LOOKBACK_FRAMES, Framing
+from .held_beams import resampled
+
+_MEMORY_S = 1.2
+"""Of the SCM, for four microphones. Longer describes a television better, and hides a word after a louder sound."""
+_LOUDEST = 30.0
+"""Times the SCM's power, past which a frame weighs no more."""
+_FIRST_FRAMES, _QUIETEST_SHARE = 80, 0.3
+"""A stream's first sound has no past. So the scan waits for so many frames, and starts from the quietest of them."""
+_LAG_FRAMES, _REFRESH_FRAMES, _STEP_FRAMES = 16, 8, 2
+"""The SCM ends this long ago, so that it lacks the onset; how often it is factorised, and a frame is scanned."""
+_LOADING = 0.01
+"""Of the SCM's mean diagonal."""
+_BAND_HZ, _LEAST_TOP_HZ, _MOST_RADIANS = (125.0, 4000.0), 1000.0, 7.5
+"""The band ends where the array's radius is so many radians, which the grid's step still resolves."""
+_GRID_STEP_DEG = 10.0
+_THRESHOLD, _SMOOTHING = 0.012, 0.25
+"""The smoothed response that opens an onset, as a share of the bins. Lower finds fainter words and reflections."""
+_ACTIVE = 0.6
+"""The share of that at which a frame of an open onset is active."""
+CLEAR_S = 0.5
+"""An onset this strong is surely a sound of its own. Higher takes more crosstalk for that, and some faint words."""
+_MOST_FORMED_S = 31.0
+_NEAR = 0.33
+"""Radians within which two directions are one talker's."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Whitening:
+    scms: np.ndarray
+    """Of all bins. The other two are as ``kernels.speech.onsets.whiten`` makes them, for the scanned band."""
+    factors: np.ndarray
+    gains: np.ndarray
+
+
+@dataclass(eq=False)
+class Onset:
+    """One new sound."""
+
+    first_s: float
+    last_s: float
+    """Its first and last active frames."""
+    direction: np.ndarray
+    """(3,) its DOA, from all of it so far."""
+    strength_s: float
+    """For how long its response, had it been even, would have stood at the threshold."""
+
+
+@dataclass(eq=False)
+class _Followed:
+    whitening: _Whitening
+    response: np.ndarray
+    """(directions,) summed over the active frames."""
+    direct: DirectSound
+    formed: int
+    spectra: dict[int, np.ndarray]
+    """The beam's (bins,) spectrum in each frame up to ``formed``."""
+
+
+class OnsetDetector:
+    """Scans the dereverberated frames that ``held`` keeps."""
+
+    def __init__(self, front: FrontEnd, framing: Framing, propagation: Propagation, held: HeldFrames) -> None:
+        self._front, self._framing, self._propagation, self._held = front, framing, propagation, held
+        self._microphones = m = len(propagation.centred)
+        array, centred = front.plan.array, propagation.centred - propagation.centred.mean(axis=0)
+        step_deg = _GRID_STEP_DEG / (2 if array.dimensions == 1 else 1)
+        self._directions = make_grid(array, replace(front.plan.settings, scan_azimuth_step_deg=step_deg)).directions
+        _, sizes, axes = np.linalg.svd(centred, full_matrices=False)
+        self._view = axes.T * np.minimum(2 * sizes / (sizes[0] or 1.0), 1.0)
+        self._seen = self._as_seen(self._directions)
+        radians = propagation.radians_per_metre * math.sqrt(np.sum(centred**2) / m) + 1e-12
+        top_hz = np.clip(_MOST_RADIANS / radians * framing.spacing_hz, _LEAST_TOP_HZ, _BAND_HZ[1])
+        low, high = (min(round(hz / framing.spacing_hz), framing.bins) // LANES for hz in (_BAND_HZ[0], top_hz))
+        self._band, self._threshold = slice(low, high), _THRESHOLD * LANES * (high - low)
+        self._steering = propagation.towards(self._directions, np.arange(low * LANES, high * LANES)).vectors
+        self._hop_s = framing.hop_size / framing.sample_rate
+        self._keep = math.exp(-BATCH * self._hop_s / (_MEMORY_S * math.sqrt(max(1.0, m / 4))))
+        tiles = packing.tiles_for(framing.bins)
+        self._scms = packing.zeros(tiles, m * (m + 1) // 2)
+        self._work = packing.zeros(2, max(m, BATCH, len(self._directions)))
+        self._smoothed = np.zeros(len(self._directions), np.float32)
+        self._quiet = np.zeros(len(self._directions), np.int64)
+        """For each direction, the last frame in which its response was low."""
+        self._whitening = self._diffuse = self._whiten(propagation.diffuse_coherence(tiles))
+        self._frame, self._started = -1, False
+        self._direct, self._power, self._is_direct = DirectSound(_STEP_FRAMES * self._hop_s), 0.0, True
+        self._followed: dict[Onset, _Followed] = {}
+        self.peak: np.ndarray | None = None
+        """The (3,) direction of a new sound in the frame that was scanned last, if there is one."""
+
+    def scan(self, wait: bool = True) -> Iterator[float]:
+        """Scan the frames that have been held since the last call, and yield the time of each.
+
+        Without ``wait``, a stream's first frames are scanned even if they are few.
+        """
+        held = self._held
+        if not (self._started or self._start(_FIRST_FRAMES if wait else 2 * BATCH)):
+            return
+        for frame in range(max(self._frame + 1, held.oldest), held.newest + 1):
+            self._frame = frame
+            if (frame + 1) % BATCH == 0 and (first := frame + 1 - _LAG_FRAMES - BATCH) >= held.oldest:
+                onsets.update_scms(held.batch(first), self._keep, _LOUDEST, self._work, self._scms)
+            if frame % _REFRESH_FRAMES == 0:
+                self._whitening = self._whiten(self._scms.copy())
+            if self._frame % _STEP_FRAMES == 0:
+                clean = held[frame][0][self._band]
+                self._power = float(np.vdot(clean, clean))
+                self._is_direct = self._direct.process(self._power)
+                response = self._respond(self._whitening, frame)
+                self._smoothed += _SMOOTHING * (response - self._smoothed)
+                np.putmask(self._quiet, self._smoothed < _ACTIVE / 2, self._frame)
+                best = self._smoothed.argmax()
+                self.peak = self._directions[best] if min(self._smoothed[best], response[best]) > 1 else None
+                yield self._framing.centre_s(self._frame)
+
+    def _start(self, least_frames: int) -> bool:
+        """Make the first SCM. The first batch is left out, and not scanned: its frames are partly empty."""
+        held = self._held
+        if held.newest - held.oldest >= least_frames:
+            firsts = range(BATCH * (held.oldest // BATCH + 1), held.newest + 2 - BATCH, BATCH)
+            batches = sorted(map(held.batch, firsts), key=lambda batch: float(np.square(batch).sum()))
+            for count, batch in enumerate(batches[: math.ceil(_QUIETEST_SHARE * len(batches))]):
+                onsets.update_scms(batch, count / (count + 1), 1e30, self._work, self._scms)
+            self._whitening, self._frame, self._started = self._whiten(self._scms.copy()), firsts.start - 1, True
+        return self._started
+
+    def is_reverberation(self) -> bool:
+        """Whether ``peak`` may be that of an onset which the SCM still lacks.
+
+        So it is while that one dies away. And since a diffuse field seems to have a direction unless the SCM is diffuse
+        too, the peak must also stand out of one.
+        """
+        time_s, best = self._framing.centre_s(self._frame), self._smoothed.argmax()
+        if not any(onset.strength_s > CLEAR_S and time_s < onset.first_s + 2 * _MEMORY_S for onset in self._followed):
+            return False
+        whitening = replace(self._diffuse, scms=self._whitening.scms)
+        frames = range(self._frame, self._frame - 3 * _STEP_FRAMES, -_STEP_FRAMES)
+        return not self._is_direct or np.mean([self._respond(whitening, own)[best] for own in frames]).item() < _ACTIVE
+
+    def open(self) -> Onset:
+        """Start following the sound at ``peak``."""
+        time_s, response = self._framing.centre_s(self._frame), self._smoothed / _SMOOTHING
+        first = max(self._quiet.item(response.argmax()), self._frame - 2 * _LAG_FRAMES)
+        onset = Onset(self._framing.centre_s(first), time_s, np.zeros(3), 0.0)
+        direct = DirectSound(_STEP_FRAMES * self._hop_s)
+        self._followed[onset] = _Followed(self._whitening, response, direct, first, {})
+        self._locate(onset, response)
+        return onset
+
+    def follow(self, onset: Onset, forms: bool) -> float:
+        """Add the scanned frame to an onset, if its direction is active. Returns the strength that this adds.
+
+        ``forms`` says that its beam will be asked for, and so must be formed before the frames are no longer held.
+        """
+        own, strength_s = self._followed[onset], onset.strength_s
+        response = self._respond(own.whitening, self._frame)
+        height = max(response.item(own.response.argmax()), 0.0)
+        if own.direct.process(height * self._power) and height > _ACTIVE:
+            own.response += response
+            onset.last_s = self._framing.centre_s(self._frame)
+            self._locate(onset, own.response)
+        lead = math.ceil(LEAD_S / self._hop_s) + self._framing.overlap
+        if not forms:
+            own.formed = self._frame
+        elif self._frame - own.formed >= LOOKBACK_FRAMES - lead:
+            self._beamform(onset, range(own.formed - lead, self._frame + 1))
+            own.formed = self._frame
+        return onset.strength_s - strength_s
+
+    def release(self, onset: Onset) -> None:
+        """Stop following an onset."""
+        del self._followed[onset]
+
+    def beam(self, onset: Onset, start_s: float, end_s: float) -> np.ndarray:
+        """(n,) samples of a followed onset's beam at ``VOICE_RATE``."""
+        framing, end_s = self._framing, max(start_s, end_s)
+        frames = range(math.floor(start_s / self._hop_s), math.floor(end_s / self._hop_s) + framing.overlap + 2)
+        self._beamform(onset, frames)
+        spectra, synthesis = self._followed[onset].spectra, Synthesis(1, framing.fft_size, framing.hop_size)
+        spectrum = np.zeros((1, framing.fft_size // 2 + 1), np.complex64)
+        samples = np.empty((len(frames), framing.hop_size, 1), np.float32)
+        for frame, hop in zip(frames, samples):
+            spectrum[0, : framing.bins] = spectra.get(frame, 0)
+            synthesis.add(spectrum, hop)
+        for old in [frame for frame in spectra if frame < self._frame - _MOST_FORMED_S / self._hop_s]:
+            del spectra[old]
+        first, span = frames.start * framing.hop_size - framing.fft_size, (start_s * VOICE_RATE, end_s * VOICE_RATE)
+        return resampled(samples.ravel(), first, framing.sample_rate, *map(round, span))
+
+    def near(self, direction: np.ndarray, other: np.ndarray) -> bool:
+        """Whether two (3,) directions are one talker's."""
+        return self.nearest(direction, other[None]) is not None
+
+    def nearest(self, direction: np.ndarray, others: np.ndarray) -> int | None:
+        """Which of (n, 3) directions is the same talker's, if any is."""
+        if not len(others):
+            return None
+        seen = self._as_seen(np.concatenate([others, direction[None]]))
+        distances = np.square(seen[:-1] - seen[-1]).sum(axis=1)
+        return int(distances.argmin()) if distances.min() < _NEAR**2 else None
+
+    def _as_seen(self, directions: np.ndarray) -> np.ndarray:
+        """What the array hears of (n, 3) directions. A room smears elevation, so it counts half."""
+        flattened = directions * (1.0, 1.0, 0.5)
+        return flattened / np.sqrt(np.square(flattened).sum(axis=1, keepdims=True)) @ self._view
+
+    def _locate(self, onset: Onset, response: np.ndarray) -> None:
+        """The DOA is the centroid of the response's top."""
+        best = int(response.argmax())
+        near = np.square(self._seen - self._seen[best]).sum(axis=1) < _NEAR**2
+        total = (near * np.maximum(response - 0.8 * response[best], 0.0)) @ self._directions
+        onset.direction = total / length if (length := math.hypot(*total)) else self._directions[best]
+        onset.strength_s = response.item(best) * _STEP_FRAMES * self._hop_s
+
+    def _whiten(self, scms: np.ndarray) -> _Whitening:
+        m, tiles = self._microphones, len(self._steering)
+        factors, gains = packing.zeros(tiles, scms.shape[1]), packing.zeros(tiles, len(self._directions), 1)
+        onsets.whiten(scms[self._band], self._steering, m, _LOADING / m, self._work, factors, gains)
+        return _Whitening(scms, factors, gains)
+
+    def _respond(self, whitening: _Whitening, frame: int) -> np.ndarray:
+        """(directions,) a held frame's response, over the threshold."""
+        (clean, echo), response = self._held[frame], np.zeros_like(self._smoothed)
+        if echo < 0.5:
+            given = (whitening.scms[self._band], whitening.factors, whitening.gains, self._steering)
+            onsets.respond(clean[self._band], *given, self._work, response)
+        return response / self._threshold
+
+    def _beamform(self, onset: Onset, frames: range) -> None:
+        """Form an onset's MVDR beam in those of ``frames`` that are held, for its DOA as it is known now.
+
+        The loading bounds the condition number by the trace, which holds the WNG floor (Kantorovich's inequality).
+        """
+        own, bins, m = self._followed[onset], self._framing.bins, self._microphones
+        if not (frames := range(max(frames.start, self._held.oldest), min(frames.stop, self._frame + 1))):
+            return
+        scms, lower = np.zeros((bins, m, m), np.complex128), np.tril_indices(m)
+        packed = packing.unpack(own.whitening.scms, bins)
+        scms[:, lower[1], lower[0]], scms[:, lower[0], lower[1]] = packed.conj(), packed
+        scms /= np.trace(scms, axis1=1, axis2=2).real[:, None, None] + 1e-30
+        loss = 10 ** (self._front.plan.settings.speech_wng_loss_db / 10)
+        loading = max(_LOADING / m, 1 / (2 * (loss - 1 + math.sqrt(loss * (loss - 1))) + 1e-9))
+        steering = packing.unpack(self._propagation.towards(onset.direction[None], np.arange(bins)).vectors, bins)
+        weights = np.linalg.solve(scms + loading * np.eye(m), steering[:, :, None])
+        weights = weights.conj() / np.sum(steering[:, :, None] * weights.conj(), axis=1, keepdims=True)
+        snapshots = np.concatenate([self._held[frame][0] for frame in frames], axis=1)
+        snapshots = packing.unpack(snapshots, bins).reshape(bins, len(frames), m)
+        own.spectra.update(zip(frames, (snapshots @ weights.astype(np.complex64))[:, :, 0].T))
