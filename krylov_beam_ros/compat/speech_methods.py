@@ -33,6 +33,10 @@ def form(self: Any, clean: np.ndarray, masked: bool, wanted: np.ndarray, beams: 
     return cues.tolist()
 
 
+propagation = property(lambda front: front.steering_model())
+"""``FrontEnd.steering_model``."""
+
+
 def hear(self: Any, time_s: float, channels: list[int], cues: list[list[float]]) -> None:
     """``Conversation.process``, given a first row for the unassigned sound."""
     self.process(time_s, channels, cues[1:])

@@ -207,7 +207,7 @@ class Engine:
         while start < len(block):
             count = min(len(block) - start, hop - analysis.taken % hop)
             hop_start = self._origin + analysis.taken // hop * hop
-            piece, first = self._order.take(block, start, count, analysis.taken)
+            piece, first = self._order.process(block, start, count, analysis.taken)
             if echo:
                 echo.take(piece, first, count, heard)
             if analysis.take(piece, first, count):
@@ -254,7 +254,7 @@ class Engine:
     def _find_sources(self, spectrum: np.ndarray, time_s: float, spectra: list[Spectrum]) -> None:
         front = self._front
         own_voice = front.echo.residual_shares if front.echo else None
-        scanned = self._localiser.hear(
+        scanned = self._localiser.process(
             front.levelled(spectrum), front.subbands, self._analysis.taken, time_s, self.scan_thinning, own_voice
         )
         if scanned is not None:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from .array.steering import Propagation
+from .array.steering import SteeringModel
 from .beams.subbands import SubbandBeamformer
 from .echo.canceller import EchoCanceller
 from .plan import BANK_SETTINGS, Plan
@@ -29,20 +27,18 @@ class FrontEnd:
         """The array's (3, 3) rotation in the fixed frame at this hop, less any jumps; None while poses are missing."""
         self.echo: EchoCanceller | None = None
         """In ``speech`` mode, what takes the robot's own playback out of ``analysis``."""
-        self._propagation = plan.propagation(self.live)
         self._rebuild()
 
-    @property
-    def propagation(self) -> Propagation:
-        """The steering model for the microphones in use, at their levels."""
-        return self._propagation if self.levels is None else replace(self._propagation, levels=self.levels[self.live])
+    def steering_model(self, fft_size: int = 0) -> SteeringModel:
+        """For the microphones in use, at their levels; at the bins of ``fft_size``, or else of the engine's STFT."""
+        return self.plan.steering_model(self.live, self.levels, fft_size)
 
     def use(self, plan: Plan, live: np.ndarray) -> None:
         """Switch to a plan and a set of microphones."""
         stale = plan.differs(self.plan, BANK_SETTINGS) or not np.array_equal(live, self.live)
         self.analysis.keep(plan.settings.window)
-        self.plan, self.live, self._propagation = plan, live, plan.propagation(live)
-        if plan.settings.beam_mode != "speech":
+        self.plan, self.live = plan, live
+        if not plan.settings.mode.cancels_echo:
             self.echo = None
         elif self.echo is None:
             self.echo = EchoCanceller(plan, self.analysis, live)

@@ -10,7 +10,7 @@ def kernel_parts(microphones: int, settings: Settings) -> tuple[str, ...]:
         "beams": True,
         "iterative": any(iterated_beams(size, settings) for size in _largest(microphones, settings.window)),
         "scan": settings.scan_rate_hz > 0,
-        "speech": settings.beam_mode == "speech",
+        "speech": settings.mode.separates_talkers,
     }
     return tuple(part for part, wanted in needed.items() if wanted)
 

@@ -12,6 +12,8 @@ MAX_BLOCK_VALUES = 1 << 24
 MIN_SAMPLE_RATE = 1.0
 MAX_SAMPLE_RATE = 1e6
 MAX_MEMORY_BYTES = 4 << 30
+MAX_CLOCK_DRIFT = 5e-4
+"""The most by which a playback's clock is taken to run fast or slow, as a share."""
 
 
 def check_memory(needed_bytes: float, fix: str) -> None:

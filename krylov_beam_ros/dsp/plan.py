@@ -11,7 +11,7 @@ from . import limits
 from .array.ambiguity import useful_band_hz
 from .array.geometry import MicArray
 from .array.grid import Grid, make_grid
-from .array.steering import Propagation, steering_bytes
+from .array.steering import FreeField, SteeringModel, steering_bytes
 from .beams.mpdr import mpdr_bytes
 from .settings import Settings
 from .speech.framing import speech_framing
@@ -77,10 +77,14 @@ class Plan:
         clear = self.bins[self.bins * self.sample_rate / self.fft_size <= limit_hz]
         return self.bins if len(clear) < _FEWEST_BINS or self.settings.frequencies_hz else clear
 
-    def propagation(self, live: np.ndarray) -> Propagation:
-        """The steering model for the microphones ``live``."""
-        wavenumber = 2 * math.pi * self.sample_rate / self.fft_size / self.settings.sound_speed
-        return Propagation(self.array.centred[live], wavenumber, self.settings.focus_distance_m)
+    def steering_model(self, live: np.ndarray, levels: np.ndarray | None = None, fft_size: int = 0) -> SteeringModel:
+        """For the microphones ``live``, at the bins of ``fft_size``, or else of the engine's STFT.
+
+        ``levels`` says how loud each of all the microphones hears, if they differ.
+        """
+        wavenumber = 2 * math.pi * self.sample_rate / (fft_size or self.fft_size) / self.settings.sound_speed
+        gains = None if levels is None else levels[live]
+        return FreeField(self.array.centred[live], wavenumber, self.settings.focus_distance_m, gains)
 
     def differs(self, other: Plan, names: tuple[str, ...]) -> bool:
         """Whether any of the named settings has another value in ``other``."""
@@ -95,7 +99,7 @@ def make_plan(array: MicArray, sample_rate: float, settings: Settings, sizes: tu
     audio = 4 * (array.size + len(plan.playback_channels)) * (4 * fft_size + settings.window * hop_size)
     beams = 2 * steering_bytes(fft_size // 2 + 1, plan.beam_count, array.size)
     scan = steering_bytes(len(bins), len(plan.grid), array.size + 2) if settings.scan_rate_hz else 0
-    if settings.beam_mode == "speech":
+    if settings.mode.separates_talkers:
         needed = speech_framing(sample_rate, hop_size).bytes_needed(array.size, plan.beam_count)
         limits.check_memory(needed, "use fewer microphones or beams, or beam_mode 'mpdr'")
         load_vad(settings.vad)

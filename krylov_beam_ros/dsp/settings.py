@@ -17,7 +17,20 @@ from . import limits
 from .array.facing import checked_facing
 
 LOADINGS = ("lanczos", "evd", "gershgorin", "trace", "fixed", "tight", "delay_and_sum")
-BEAM_MODES = ("mpdr", "speech")
+
+
+@dataclass(frozen=True)
+class BeamMode:
+    """The stages that a value of ``beam_mode`` chooses. Other code asks for these, and never for the name."""
+
+    cancels_echo: bool
+    """AEC comes before the STFT, so a playback reference is used."""
+    separates_talkers: bool
+    """The beams are for talkers (WPE, cACGMM, MVDR), and VAD cuts them into utterances. Else they are MPDR beams."""
+
+
+_MODES = {"mpdr": BeamMode(False, False), "speech": BeamMode(True, True)}
+BEAM_MODES = tuple(_MODES)
 _VADS = ("auto", "builtin", "silero")
 
 
@@ -192,6 +205,11 @@ class Settings:
             raise InputError("mask_sectors_deg has an odd number of entries; give pairs, such as [170, 190]")
         if self.follow_sources and not self.scan_rate_hz:
             raise InputError("follow_sources needs the scan; set scan_rate_hz above 0")
+
+    @property
+    def mode(self) -> BeamMode:
+        """What ``beam_mode`` chooses."""
+        return _MODES[self.beam_mode]
 
     @property
     def beam_directions_deg(self) -> tuple[tuple[float, float], ...]:

@@ -51,7 +51,7 @@ def analysis_window(size: int) -> np.ndarray:
     return 2 / size * np.sin(np.pi * (np.arange(size) + 0.5) / size)
 
 
-class Transform:
+class FrameTransform:
     """The spectra of frames of one size."""
 
     def __init__(self, fft_size: int, channels: int) -> None:
@@ -70,7 +70,7 @@ class Analysis:
     def __init__(self, channel_map: tuple[int, ...], fft_size: int, hop_size: int, hops_kept: int) -> None:
         self._channels = np.array(channel_map, dtype=np.int64)
         self._fft_size, self._hop_size = fft_size, hop_size
-        self._transform = Transform(fft_size, len(channel_map))
+        self._transform = FrameTransform(fft_size, len(channel_map))
         self.history = np.zeros((fft_size + hops_kept * hop_size, len(channel_map)), np.float32)
         self.taken = 0
         self._oldest = 0

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from krylov_beam_ros import Settings
-from krylov_beam_ros.dsp.array.steering import Propagation
+from krylov_beam_ros.dsp.array.steering import FreeField
 from krylov_beam_ros.dsp.speech.framing import Framing
 from krylov_beam_ros.dsp.speech.held_beams import HeldBeams
 from krylov_beam_ros.dsp.speech.prediction import Dereverberator
@@ -16,7 +16,7 @@ from ..scenes import SQUARE
 from ..twin import noise
 
 FRAMING, BINS, M = Framing(4000.0, 32, 4), 65, 4
-SPREAD = Propagation(SQUARE.centred * 4, 2 * np.pi * FRAMING.spacing_hz / 343, 0.0)
+SPREAD = FreeField(SQUARE.centred * 4, 2 * np.pi * FRAMING.spacing_hz / 343, 0.0)
 TOWARDS = np.array([[1.0, 0, 0], [0, 1.0, 0]])
 
 

@@ -1,8 +1,9 @@
-"""Steering vectors in the kernels' layout."""
+"""The steering model, which gives every stage its steering vectors and diffuse coherence; and their packed layout."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,9 +75,48 @@ def paired(steering: Steering) -> Steering:
     return replace(steering, pairs=pairs.ravel().astype(np.int64))
 
 
+class SteeringModel(Protocol):
+    """How sound reaches the M microphones in use, at the bins of one FFT size. Directions are (G, 3) unit vectors."""
+
+    @property
+    def centred(self) -> np.ndarray:
+        """(M, 3) metres from the whole array's centroid."""
+
+    @property
+    def radians_per_metre(self) -> float:
+        """The wavenumber of bin 1."""
+
+    def towards(self, directions: np.ndarray, bins: np.ndarray) -> Steering:
+        """The steering vectors d at the FFT bins ``bins``, with d^H d = M."""
+
+    def write_steering(self, directions: np.ndarray, bins: np.ndarray, out: np.ndarray) -> None:
+        """The same, into the (tiles, G * M, 2 * LANES) ``vectors`` of a ``Steering``."""
+
+    def diffuse_coherence(self, bins: np.ndarray) -> np.ndarray:
+        """(bins, M, M) the coherence of sound that comes from all sides alike."""
+
+    def plane_wave_phases(self, directions: np.ndarray) -> np.ndarray | None:
+        """(G, M) radians at bin 1, if d = exp(i bin phase) at every bin; else None. It allows the co-array scan."""
+
+
+def diffuse_field_coherence(radians: np.ndarray) -> np.ndarray:
+    """That of two free microphones in a spherically diffuse field, for their distance times the wavenumber."""
+    return np.sinc(radians / np.pi)
+
+
+def packed_coherence(model: SteeringModel, tiles: int) -> np.ndarray:
+    """The diffuse coherence as packed Hermitian matrices, for so many tiles from bin 0 on."""
+    rows, columns = np.tril_indices(len(model.centred))
+    field = packing.zeros(tiles, len(rows))
+    for tile in range(tiles):
+        values = model.diffuse_coherence(np.arange(tile * LANES, (tile + 1) * LANES))[:, rows, columns].T
+        field[tile] = np.concatenate([values.real, values.imag], axis=1)
+    return field
+
+
 @dataclass(frozen=True, eq=False)
-class Propagation:
-    """How sound reaches the microphones in use: all that steering depends on besides bin and direction."""
+class FreeField:
+    """The ``SteeringModel`` of microphones that nothing shadows: plane waves, or spherical ones from ``distance_m``."""
 
     centred: np.ndarray
     """(M, 3) metres from the whole array's centroid."""
@@ -87,21 +127,21 @@ class Propagation:
     """(M,) how loud each microphone hears, in any unit. None is all alike."""
 
     def towards(self, directions: np.ndarray, bins: np.ndarray) -> Steering:
-        """Steering for (G, 3) unit directions at the FFT bins ``bins``."""
         tiles, channels = packing.tiles_for(len(bins)), len(self.centred)
         vectors, norms = packing.zeros(tiles, len(directions) * channels), packing.zeros(1, len(directions), 1)
         norms.fill(channels)
-        packing.make_steering(bins, *self.phases_and_gains(directions), vectors)
+        self.write_steering(directions, bins, vectors)
         return Steering(vectors, norms, len(bins), channels)
 
-    def diffuse_coherence(self, tiles: int) -> np.ndarray:
-        """The coherence of sound that comes from all sides alike, packed, for so many tiles from bin 0 on."""
-        rows, columns = np.tril_indices(len(self.centred))
-        distances_m = np.linalg.norm(self.centred[rows] - self.centred[columns], axis=1)
-        wavenumbers = self.radians_per_metre * np.arange(tiles * LANES).reshape(tiles, 1, LANES)
-        field = packing.zeros(tiles, len(rows))
-        field[:, :, :LANES] = np.sinc(wavenumbers * distances_m[:, None] / np.pi)
-        return field
+    def write_steering(self, directions: np.ndarray, bins: np.ndarray, out: np.ndarray) -> None:
+        packing.make_steering(bins, *self.phases_and_gains(directions), out)
+
+    def diffuse_coherence(self, bins: np.ndarray) -> np.ndarray:
+        distances_m = np.linalg.norm(self.centred[:, None] - self.centred, axis=2)
+        return diffuse_field_coherence(self.radians_per_metre * bins[:, None, None] * distances_m)
+
+    def plane_wave_phases(self, directions: np.ndarray) -> np.ndarray | None:
+        return None if self.distance_m or self.levels is not None else self.phases_and_gains(directions)[0]
 
     def phases_and_gains(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(G, M) each, as ``make_steering`` takes them. The squares of a direction's gains add up to M."""

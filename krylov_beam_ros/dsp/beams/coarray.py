@@ -8,7 +8,7 @@ import numpy as np
 
 from ...kernels import packing
 from ...kernels.simd import LANES
-from ..array.steering import Propagation, Steering
+from ..array.steering import Steering, SteeringModel
 
 _MOST_CHANNELS = 32
 """With more, squaring Q^-1 costs what the lags save."""
@@ -29,11 +29,13 @@ class Coarray:
 
 
 def coarray_of(
-    propagation: Propagation, directions: np.ndarray, bins: np.ndarray, steering: Steering
+    propagation: SteeringModel, directions: np.ndarray, bins: np.ndarray, steering: Steering
 ) -> Coarray | None:
     """For the paired ``steering`` that ``propagation`` gives. None but for plane waves in a band, and few lags."""
-    m, plane = steering.channels, not propagation.distance_m and propagation.levels is None
-    if not plane or steering.pairs is None or np.any(np.diff(bins) != 1) or not 1 < m <= _MOST_CHANNELS:
+    m = steering.channels
+    if steering.pairs is None or np.any(np.diff(bins) != 1) or not 1 < m <= _MOST_CHANNELS:
+        return None
+    if (phases := propagation.plane_wave_phases(directions[steering.pairs[::2]])) is None:
         return None
     rows, columns = np.tril_indices(m, -1)
     steps = np.rint((propagation.centred[columns] - propagation.centred[rows]) / _SAME_LAG_M).astype(np.int64)
@@ -41,7 +43,6 @@ def coarray_of(
     _, first, numbers = np.unique(steps * signs[:, None], axis=0, return_index=True, return_inverse=True)
     if len(first) > _LAGS_A_CHANNEL * m or steering.vectors.nbytes > _MOST_BYTES:
         return None
-    phases = propagation.phases_and_gains(directions[steering.pairs[::2]])[0]
     turns = np.ascontiguousarray((phases[:, columns[first]] - phases[:, rows[first]]) * signs[first])
     phasors = packing.zeros(1, turns.size)
     packing.make_steering(bins, turns, np.ones_like(turns), phasors)

@@ -29,7 +29,7 @@ class MpdrBeams:
         return self._front.subbands.loading_db
 
     def aim(self, pointing: Pointing) -> None:
-        self._front.subbands.aim(self._front.propagation, pointing.vectors)
+        self._front.subbands.aim(self._front.steering_model(), pointing.vectors)
         if self._front.plan.settings.postfilter:
             self._postfilter.aim(pointing.vectors)
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ...kernels import frames, packing
-from ..array.steering import Propagation, Steering
+from ..array.steering import Steering, SteeringModel
 from ..settings import Settings
 from .coarray import Coarray
 from .mpdr import BeamSet, SlidingMpdr
@@ -45,12 +45,11 @@ class SubbandBeamformer:
         """The last hop's mean of mu over the SCM's mean diagonal."""
         return 10 * math.log10(max(self._mean_mu * self.mpdr.channels, 1e-10))
 
-    def aim(self, propagation: Propagation, directions: np.ndarray) -> None:
+    def aim(self, propagation: SteeringModel, directions: np.ndarray) -> None:
         """Point one beam at each of (beams, 3) directions, from the next hop on."""
         if len(directions) == self._beam_count:
-            aim = propagation.phases_and_gains(directions)
-            packing.make_steering(self.bins, *aim, self._beam_set.steering.vectors)
-            packing.make_steering(self._rest, *aim, self._rest_steering)
+            propagation.write_steering(directions, self.bins, self._beam_set.steering.vectors)
+            propagation.write_steering(directions, self._rest, self._rest_steering)
             return
         self._beam_count = len(directions)
         self._beam_set: BeamSet = BeamSet(propagation.towards(directions, self.bins), self.mpdr.tiles)

@@ -7,13 +7,13 @@ import numpy as np
 from ...kernels import packing
 from ...kernels.echo.kalman import REGRESSORS
 from ...kernels.echo.samples import TERMS
+from ..limits import MAX_CLOCK_DRIFT
 
 _SHIFT, _DRIFT = TERMS, TERMS + 1
 _CURVE_STD, _DRIFT_STD = 0.1, 6e-5
 _CURVE_MEMORY_S = 300.0
 _SHIFT_WANDER, _DRIFT_WANDER = 2e-6, 1e-6
 """Seconds, and seconds a second, in the root of a second. More locks on sooner, and jitters more in double talk."""
-_MOST_DRIFT = 5e-4
 
 
 class Loudspeaker:
@@ -57,6 +57,6 @@ class Loudspeaker:
         state += covariance @ gradient
         state[:TERMS] += elapsed_s / _CURVE_MEMORY_S * (self._straight - state)[:TERMS]
         self.curve[:] = state[:TERMS]
-        self.drift = state[_DRIFT] = min(max(state.item(_DRIFT), -_MOST_DRIFT), _MOST_DRIFT)
+        self.drift = state[_DRIFT] = min(max(state.item(_DRIFT), -MAX_CLOCK_DRIFT), MAX_CLOCK_DRIFT)
         shift_s, state[_SHIFT] = state.item(_SHIFT), 0.0
         return shift_s

@@ -11,13 +11,13 @@ from ...errors import InputError
 from ...kernels import frames
 from ...kernels.echo import samples as kernels
 from .. import limits
+from ..limits import MAX_CLOCK_DRIFT
 
 MAX_CHANNELS = 2
 MAX_AHEAD_S = 600.0
 _KEPT_S = 4.0
 _STAMP_SLACK_S, _ARRIVAL_SLACK_S = 0.008, 0.1
 """A block that is later than this leaves a gap, by its stated time or, without one, by when it is given."""
-_MOST_DRIFT = 5e-4
 
 
 def _sinc_table(crossings: int) -> np.ndarray:
@@ -110,7 +110,7 @@ class Queue(Ring):
             self.starts.append(index / rate)
             self._behind_s, self.end, self._empty = 0.0, index if self._empty else self.end, False
         else:
-            self._behind_s += min(max(late_s, 0.0), _MOST_DRIFT * len(block) / rate)
+            self._behind_s += min(max(late_s, 0.0), MAX_CLOCK_DRIFT * len(block) / rate)
         self._make_room(math.ceil((ahead_s + _KEPT_S / 2) * rate))
         self.put(index, folded(block), 0, len(block), np.arange(self.channels))
 

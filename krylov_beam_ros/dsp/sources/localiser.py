@@ -33,7 +33,7 @@ class _GridState:
     """All that depends on the grid's steering."""
 
     def __init__(self, plan: Plan, live: np.ndarray, batch_s: float) -> None:
-        self._propagation = plan.propagation(live)
+        self._propagation = plan.steering_model(live)
         self.steering = paired(self._propagation.towards(plan.grid.directions, plan.bins))
         self.coarray = coarray_of(self._propagation, plan.grid.directions, plan.bins, self.steering)
         self.voters = DirectionVotes(plan, live, self.steering)
@@ -104,7 +104,7 @@ class Localiser:
             self._state.evidence.set_thresholds(settings.source_threshold, settings.mask_sectors_deg)
         self._tracker.limit(settings)
 
-    def hear(
+    def process(
         self,
         spectrum: np.ndarray,
         bank: SubbandBeamformer,

@@ -34,7 +34,7 @@ class DirectionVotes:
         self._steering, self._channels = steering, len(live)
         self._all_bins = plan.fft_size // 2 + 1
         self._tiles = packing.tiles_for(len(self._bins))
-        self._wavenumbers = plan.propagation(live).radians_per_metre * self._bins
+        self._wavenumbers = plan.steering_model(live).radians_per_metre * self._bins
         self._distances = plan.array.distances[np.ix_(live, live)]
         self._radius_m = float(np.sqrt(np.mean(self._distances**2) / 2))
         self.resolution = 0.4 / float(self._wavenumbers[-1] * self._radius_m + 1e-9)

@@ -17,7 +17,7 @@ from ...kernels.simd import LANES
 from ...kernels.speech import onsets
 from ...kernels.speech.sums import BATCH
 from ..array.grid import make_grid
-from ..array.steering import Propagation
+from ..array.steering import SteeringModel, packed_coherence
 from ..front_end import FrontEnd
 from ..results import VOICE_RATE
 from ..stft import Synthesis
@@ -85,7 +85,7 @@ class _Followed:
 class OnsetDetector:
     """Scans the dereverberated frames that ``held`` keeps."""
 
-    def __init__(self, front: FrontEnd, framing: Framing, propagation: Propagation, held: HeldFrames) -> None:
+    def __init__(self, front: FrontEnd, framing: Framing, propagation: SteeringModel, held: HeldFrames) -> None:
         self._front, self._framing, self._propagation, self._held = front, framing, propagation, held
         self._microphones = m = len(propagation.centred)
         array, centred = front.plan.array, propagation.centred - propagation.centred.mean(axis=0)
@@ -107,7 +107,7 @@ class OnsetDetector:
         self._smoothed = np.zeros(len(self._directions), np.float32)
         self._quiet = np.zeros(len(self._directions), np.int64)
         """For each direction, the last frame in which its response was low."""
-        self._whitening = self._diffuse = self._whiten(propagation.diffuse_coherence(tiles))
+        self._whitening = self._diffuse = self._whiten(packed_coherence(propagation, tiles))
         self._frame, self._started = -1, False
         self._direct, self._power, self._is_direct = DirectSound(_STEP_FRAMES * self._hop_s), 0.0, True
         self._followed: dict[Onset, _Followed] = {}

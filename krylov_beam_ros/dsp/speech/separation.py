@@ -8,10 +8,11 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from ...kernels import packing
+from ...kernels.simd import LANES
 from ...kernels.speech import mixture, weights
 from ...kernels.speech.mixture import FIRST_TALKER
 from ...kernels.speech.sums import BATCH
-from ..array.steering import Propagation
+from ..array.steering import SteeringModel, packed_coherence
 from ..beams.mpdr import loading_rule
 from ..settings import Settings
 from .framing import Framing
@@ -33,7 +34,7 @@ _CHECKPOINT_FRAMES = 32
 class Separator:
     """The mixture has a class for the background, one for other sounds, and one for each channel's talker."""
 
-    def __init__(self, framing: Framing, propagation: Propagation, channels: int, settings: Settings) -> None:
+    def __init__(self, framing: Framing, propagation: SteeringModel, channels: int, settings: Settings) -> None:
         self.framing = framing
         self.microphones = m = len(propagation.centred)
         self._bins, self._count = np.arange(framing.bins, dtype=np.int64), FIRST_TALKER + channels
@@ -52,7 +53,7 @@ class Separator:
         self._units = packing.zeros(self._tiles, BATCH * m)
         self._levels = packing.zeros(self._tiles, mixture.LEVEL_SIZE, 1)
         self._work = packing.zeros(1, 3 * packed + (m + 4) * m + self._count)
-        self._diffuse, self._band = propagation.diffuse_coherence(self._tiles), _activity_band(framing)
+        self._diffuse, self._band = packed_coherence(propagation, self._tiles), _activity_band(framing)
         self._activity, self._alike = np.zeros(self._count), np.eye(self._count, dtype=np.float32)
         self._classes = np.arange(FIRST_TALKER, dtype=np.int64)
         self._memory = [self._shapes, self._scms, self._states]
@@ -66,15 +67,16 @@ class Separator:
         own = replace(settings, wng_loss_db=settings.speech_wng_loss_db, loading="lanczos", wng_guard=True, window=4096)
         self._rule, self._stale = loading_rule(self.microphones, own), True
 
-    def aim(self, propagation: Propagation, channels: list[int], directions: np.ndarray, alike: np.ndarray) -> None:
+    def aim(self, propagation: SteeringModel, channels: list[int], directions: np.ndarray, alike: np.ndarray) -> None:
         """Give ``channels`` their directions. ``alike`` says which pairs of them are as good as one."""
         classes = np.array([*range(FIRST_TALKER), *(FIRST_TALKER + channel for channel in channels)], np.int64)
         self._stale |= not np.array_equal(classes, self._classes)
         self._classes, talkers = classes, classes[FIRST_TALKER:]
         self._alike[np.ix_(talkers, talkers)] = alike
-        phases, gains = np.zeros((2, self._count, self.microphones))
-        phases[talkers], gains[talkers] = propagation.phases_and_gains(directions)
-        packing.make_steering(self._bins, phases, gains, self._steerings)
+        vectors = propagation.towards(directions, self._bins).vectors.reshape(
+            self._tiles, len(channels), self.microphones, 2 * LANES
+        )
+        self._steerings.reshape(self._tiles, self._count, self.microphones, -1)[:, talkers] = vectors
 
     def forget(self, channel: int, kept: float) -> None:
         """Keep only a share of what a talker's class has learned."""

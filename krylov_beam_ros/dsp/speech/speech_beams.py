@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from ...kernels import frames, packing
-from ..array.steering import Propagation
+from ..array.steering import SteeringModel
 from ..beams.pointing import Pointing
 from ..front_end import FrontEnd
-from ..stft import Transform
+from ..stft import FrameTransform
 from ._held_frames import HeldFrames
 from .conversation import Conversation
 from .drift import Drift
@@ -35,7 +34,7 @@ class SpeechBeams:
         self.settling = 2 * self.fft_size + _SETTLING_FRAMES * self.hop_size
         front.analysis.keep(2 * self.fft_size // front.plan.hop_size)
         self.conversation = Conversation(front, framing, first)
-        self._transform = Transform(self.fft_size, front.plan.array.size)
+        self._transform = FrameTransform(self.fft_size, front.plan.array.size)
         self._high_bins = np.arange(framing.bins, self.fft_size // 2 + 1, dtype=np.int64)
         self._frame = first // self.hop_size
         self._settings = front.plan.settings
@@ -56,7 +55,7 @@ class SpeechBeams:
 
     def aim(self, pointing: Pointing) -> None:
         front = self._front
-        propagation = replace(front.propagation, radians_per_metre=self._wavenumber())
+        propagation = front.steering_model(self.fft_size)
         made_for = (front.live.tolist(), front.plan.beam_count, propagation.radians_per_metre)
         if restarted := made_for != self._made_for:
             self._restart(made_for)
@@ -117,7 +116,7 @@ class SpeechBeams:
         while self._lookbacks:
             self._look_back()
 
-    def _watch_onsets(self, propagation: Propagation) -> None:
+    def _watch_onsets(self, propagation: SteeringModel) -> None:
         """Only under ``follow_sources``: steered beams want nobody from elsewhere."""
         front, settings = self._front, self._settings
         wanted = settings.follow_sources and len(front.live) > 1
@@ -132,15 +131,12 @@ class SpeechBeams:
             if lookback.advance(self.separator, self._channels, self._settings.postfilter):
                 self._lookbacks.pop(channel).deliver(self.conversation)
 
-    def _wavenumber(self) -> float:
-        return 2 * math.pi * self._framing.spacing_hz / self._front.plan.settings.sound_speed
-
     def _restart(self, made_for: tuple[object, ...]) -> None:
         """Learn anew, for other microphones or another number of beams."""
         front, framing, microphones = self._front, self._framing, len(self._front.live)
         if self._made_for:
             self.settle()
-        propagation = replace(front.propagation, radians_per_metre=self._wavenumber())
+        propagation = front.steering_model(self.fft_size)
         self.dereverberator = Dereverberator(framing, microphones)
         self._overload = OverloadWatch(self.hop_size, 3 * framing.overlap // 2 + self.dereverberator.taps)
         self.separator = Separator(framing, propagation, front.plan.beam_count, front.plan.settings)

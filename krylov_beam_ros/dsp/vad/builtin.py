@@ -62,7 +62,7 @@ class BuiltinVad:
                 * _syllables(level_db)
                 / (_HOP_S * max(1, np.sum(level_db > max(-20, floor_db / 2)))),
             ),
-            "an impact": max(
+            "an impact": _either(
                 _periodicity(magnitudes, loud) / _VOICED,
                 np.diff(edges)[::2].max() * _HOP_S / _SUSTAINED_S,
                 attack_s / _ATTACK_S,
@@ -71,6 +71,11 @@ class BuiltinVad:
         }
         reason, margin = min(margins.items(), key=lambda item: item[1])
         return VadDecision(float(margin**4 / (1 + margin**4)), "" if margin > 1 else reason)
+
+
+def _either(*margins: float) -> float:
+    """A soft maximum, so that several cues just under their limits pass together."""
+    return float(np.linalg.norm(margins, 6))
 
 
 def _smoothed(values: np.ndarray, count: int) -> np.ndarray:

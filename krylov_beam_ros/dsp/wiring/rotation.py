@@ -54,7 +54,7 @@ class StreamOrder:
             self.listening, self._frames, self._run = self._possible, 0, (-1, 0)
             self._products = np.zeros((self._frame.shape[1],) * 2)
 
-    def take(self, block: np.ndarray, start: int, count: int, place: int) -> tuple[np.ndarray, int]:
+    def process(self, block: np.ndarray, start: int, count: int, place: int) -> tuple[np.ndarray, int]:
         """``count`` rows from ``start``, which are the stream's from ``place``: a corrected block, and their start."""
         if self.listening:
             self._frame[place % len(self._frame) :][:count] = block[start : start + count]

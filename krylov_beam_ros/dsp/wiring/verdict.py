@@ -63,7 +63,7 @@ def listen(array: MicArray, sample_rate: float, blocks: Iterable[np.ndarray], so
         rest = usable if rest is None else np.vstack([rest, usable])
         while len(rest) >= size:
             order.doubt()
-            frame, rest = order.take(rest, 0, size, 0)[0][:size], rest[size:]
+            frame, rest = order.process(rest, 0, size, 0)[0][:size], rest[size:]
             if order.listening and order.check(0.0):
                 meter, playing = PairMeter(*sizes), [False]
             else:

@@ -17,7 +17,7 @@ ARRAYS = {"ring": load_array("respeaker_usb_v2"), "grid": load_array("minidsp_um
 
 def parts(array, settings):
     plan = make_plan(array, 16000.0, settings)
-    propagation = plan.propagation(np.arange(array.size))
+    propagation = plan.steering_model(np.arange(array.size))
     steering = paired(propagation.towards(plan.grid.directions, plan.bins))
     return plan, steering, coarray_of(propagation, plan.grid.directions, plan.bins, steering)
 

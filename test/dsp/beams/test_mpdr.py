@@ -160,7 +160,7 @@ def test_no_loading_on_a_singular_matrix_stays_finite():
 @pytest.mark.parametrize(("array", "window"), [(SQUARE, 9), (RING, 3), (RING, 20), (LINE, 9), (CUBE, 9)])
 def test_opposite_directions_share_their_arithmetic_and_change_nothing(array, window):
     plan, rng = make_plan(array, 16000, Settings(band_hz=(1000, 1600))), np.random.default_rng(9)
-    own = paired(plan.propagation(np.arange(array.size)).towards(plan.grid.directions, plan.bins))
+    own = paired(plan.steering_model(np.arange(array.size)).towards(plan.grid.directions, plan.bins))
     steering = steering_vectors(array.positions, plan.bins * 31.25, plan.grid.directions)
     snapshots = (
         twin.noise(rng, window, len(plan.bins), array.size)

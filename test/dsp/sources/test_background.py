@@ -23,7 +23,7 @@ def voted(array, samples):
     """The voters at the end, and after each batch the time and the (azimuth, steady) of each sudden candidate."""
     warm()
     plan, live = make_plan(array, RATE, Settings()), np.arange(array.size)
-    steering = paired(plan.propagation(live).towards(plan.grid.directions, plan.bins))
+    steering = paired(plan.steering_model(live).towards(plan.grid.directions, plan.bins))
     voters = DirectionVotes(plan, live, steering)
     evidence, found = Evidence(array, plan.grid, voters, 0.064), []
     evidence.set_thresholds(1.0, ())
