@@ -16,7 +16,7 @@ from .beams.interface import Beamformer
 from .beams.mpdr_beams import MpdrBeams
 from .beams.output import BeamOutput
 from .beams.pointing import point
-from .echo.reference import checked_playback
+from .echo.reference import check_playback_time, checked_playback
 from .echo.status import PlaybackStatus
 from .front_end import FrontEnd
 from .health.monitor import Monitor
@@ -127,6 +127,13 @@ class Engine:
         if self._front.echo:
             start_s = None if time_s is None else time_s - self._origin / self.sample_rate
             self._front.echo.add(block, float(sample_rate), start_s)
+
+    def stop_playback(self, time_s: float | None = None) -> None:
+        """The player has dropped what it had queued from ``time_s`` on, counted as in the results, or else from now."""
+        check_playback_time(time_s)
+        self._check_open()
+        if self._front.echo:
+            self._front.echo.stop(None if time_s is None else time_s - self._origin / self.sample_rate)
 
     def push(self, samples: ArrayLike) -> Output:
         """Take (n, channels) samples, full scale 1.0, and return what they complete."""

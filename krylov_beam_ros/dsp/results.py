@@ -128,15 +128,17 @@ class Utterance:
     end_s: float
     samples: np.ndarray
     """(n,) float32 at ``VOICE_RATE``, from ``start_s`` to ``end_s``."""
+    warning: str = ""
+    """A sentence, if the robot played meanwhile and its reference could not be used: these words may be its own."""
 
 
 @dataclass(frozen=True, eq=False)
 class RejectedSound(Utterance):
     """A sound event that was not given as an utterance."""
 
-    speech_probability: float
+    speech_probability: float = 0.0
     """By the VAD, from 0 to 1."""
-    reason: str
+    reason: str = ""
     """A few words, for the user."""
 
 

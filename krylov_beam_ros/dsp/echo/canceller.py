@@ -83,6 +83,11 @@ class EchoCanceller:
             self._late_from_s = self._late_from_s if now_s < self._late_s + _LATE_S else now_s
             self._late_s, self._next = now_s, -1
 
+    def stop(self, time_s: float | None) -> None:
+        """Drop the queued playback from a time on; None is now."""
+        if isinstance(self._reference, Queue):
+            self._reference.stop(self._analysis.taken / self._rate if time_s is None else time_s)
+
     def take(self, block: np.ndarray, start: int, count: int, heard: bool) -> None:
         """See the rows of the stream that ``Analysis`` is about to take."""
         if not heard:

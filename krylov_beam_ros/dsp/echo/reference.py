@@ -30,6 +30,12 @@ FINE, COARSE = _sinc_table(16), _sinc_table(2)
 """Interpolation for the filter, and for the search of the delay."""
 
 
+def check_playback_time(time_s: float | None) -> None:
+    """Raise ``InputError`` for what is no time in a stream."""
+    if time_s is not None and not abs(time_s) < 1e10:
+        raise InputError(f"the playback's time cannot be {time_s}; give seconds from the stream's first sample")
+
+
 def checked_playback(samples: ArrayLike, sample_rate: float, time_s: float | None) -> np.ndarray:
     """A caller's playback as (n, channels) float32, or ``InputError``."""
     block = np.asarray(samples)
@@ -39,8 +45,7 @@ def checked_playback(samples: ArrayLike, sample_rate: float, time_s: float | Non
             "give (n,) or (n, channels) floats with full scale 1"
         )
     limits.check_sample_rate(sample_rate)
-    if time_s is not None and not abs(time_s) < 1e10:
-        raise InputError(f"the playback's time cannot be {time_s}; give seconds from the stream's first sample")
+    check_playback_time(time_s)
     with np.errstate(over="ignore", invalid="ignore"):
         return np.require(block[:, None] if block.ndim == 1 else block, np.float32, ("C", "A"))
 
@@ -113,6 +118,12 @@ class Queue(Ring):
             self._behind_s += min(max(late_s, 0.0), MAX_CLOCK_DRIFT * len(block) / rate)
         self._make_room(math.ceil((ahead_s + _KEPT_S / 2) * rate))
         self.put(index, folded(block), 0, len(block), np.arange(self.channels))
+
+    def stop(self, time_s: float) -> None:
+        """Drop what is queued from a time on."""
+        if (index := round(time_s * self.sample_rate)) < self.end:
+            self.samples[np.arange(max(index, self.end - len(self.samples)), self.end) % len(self.samples)] = 0
+            self.end, self.starts = index, [start_s for start_s in self.starts if start_s < time_s]
 
     def _make_room(self, size: int) -> None:
         held = len(self.samples)

@@ -259,7 +259,7 @@ class UtteranceDetector:
         sound = (*direction_deg, origin_s + start / VOICE_RATE, origin_s + (start + len(samples)) / VOICE_RATE, samples)
         if not event.decision.is_speech:
             decision = event.decision
-            self.rejected.append(RejectedSound(source_id, channel, *sound, decision.probability, decision.reason))
+            self.rejected.append(RejectedSound(source_id, channel, *sound, "", decision.probability, decision.reason))
             return
         if source_id >= 0 or channel < 0:
             source_id = self.identify(source_id, direction, origin_s + event.end_s)

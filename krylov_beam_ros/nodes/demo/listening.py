@@ -48,7 +48,9 @@ class Listening:
 
     def add_rejected(self, message: Any) -> None:
         """Take a ``RejectedSound``."""
-        self._report.add_utterance(RejectedSound(*_fields(message.sound), message.speech_probability, message.reason))
+        self._report.add_utterance(
+            RejectedSound(*_fields(message.sound), "", message.speech_probability, message.reason)
+        )
 
     def add_transcript(self, message: Any) -> None:
         """Take a ``Transcript``."""
