@@ -4,12 +4,25 @@ import math
 
 import numpy as np
 
-from .compiling import Floats, Floats2, GivenSpectra, Indices, Spectra, kernel
+from .compiling import Floats, Floats2, GivenSpectra, Indices, Spectra, kernel, routine
 
 _NEAR_FULL = np.float32(0.99)
+"""Equal samples in a row above this level count as clipped."""
+_COPY_TOLERANCE = 1e-5
+"""As a share of the RMS level. It covers the rounding of float32 samples whose gains were applied and undone."""
 
 # The rows that ``measure`` fills.
 MEAN, VARIANCE, CLIPPED, STATISTICS = range(4)
+
+
+@routine
+def _are_copies(history: Floats2, first: int, count: int, i: int, j: int, tolerance: float) -> bool:
+    """Whether two channels agree in ``count`` rows from ``first``. Distinct channels fail within a row or two."""
+    for step in range(count):
+        row = (np.int64(first) + step) % len(history)
+        if abs(history[row, i] - history[row, j]) > tolerance:
+            return False
+    return True
 
 
 @kernel
@@ -46,7 +59,7 @@ def measure(history: Floats2, end: int, count: int, statistics: Floats2) -> tupl
             offset = max(offset, abs(mean))
         if variance > 1e-8:
             for j in range(i):
-                if statistics[VARIANCE, j] == statistics[VARIANCE, i] and statistics[MEAN, j] == statistics[MEAN, i]:
+                if _are_copies(history, first, count, i, j, _COPY_TOLERANCE * math.sqrt(variance)):
                     twin = i
     return low, high, offset, clipped, twin
 

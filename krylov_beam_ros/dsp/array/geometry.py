@@ -129,6 +129,13 @@ class MicArray:
         return self.stream_channels or max(self.channel_map) + 1
 
     @cached_property
+    def full_scale(self) -> np.ndarray:
+        """(M,) float32: the magnitude at which each microphone clips, once its gain has been applied."""
+        levels = np.abs(np.array(self.gains or (1.0,) * self.size, np.float32))
+        levels.flags.writeable = False
+        return levels
+
+    @cached_property
     def centred(self) -> np.ndarray:
         """(M, 3) positions relative to the centroid."""
         return self.positions - self.positions.mean(axis=0)

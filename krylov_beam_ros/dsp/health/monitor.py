@@ -56,9 +56,7 @@ class Monitor:
 
     def check(self, analysis: Analysis, spectrum: np.ndarray, time_s: float) -> tuple[bool, bool]:
         """Look at the newest period and its (all bins, M) spectrum. Returns whether faults and levels changed."""
-        low, high, offset, clipped, twin = watch.measure(
-            analysis.history, analysis.taken, self.period, self._statistics
-        )
+        low, high, offset, clipped, twin = self._measure(analysis)
         if clipped > 2 and self._is_news("clipping", time_s, 0.0):
             names = self._names(self._statistics[watch.CLIPPED] > 0)
             self._tell("clipping", f"The audio clips at {time_s:.2f} s on {names}; lower the gain.")
@@ -66,8 +64,8 @@ class Monitor:
             names = self._names(np.abs(self._statistics[watch.MEAN]) > _DC_LIMIT)
             self._tell("dc", f"There is a DC offset on {names}, and it passes into the beams; check the sample format.")
         if twin >= 0 and self._is_news("identical", time_s, 0.25):
-            variances = self._statistics[watch.VARIANCE]
-            names = self._names(variances == variances[twin])
+            variances = self._statistics[watch.VARIANCE] / self._array.full_scale**2
+            names = self._names(np.isclose(variances, variances[twin], atol=0))
             self._tell("identical", f"The signal is identical on {names}; check that the driver does not mix to mono.")
         if high == 0 and self._is_news("silence", time_s, 1.0):
             self._tell("silence", f"The input is digital silence at {time_s:.2f} s; check that it is not muted.")
@@ -87,6 +85,21 @@ class Monitor:
         new: Any = self._coherence.levels(self.faults) if matching else None
         self.levels = new
         return before != list(self.faults), old is not new and not np.array_equal(old, new)
+
+    def _measure(self, analysis: Analysis) -> tuple[float, float, float, float, int]:
+        """``watch.measure`` on the newest period. Only the variances include the microphones' gains.
+
+        Clipping, DC offsets and duplicated channels arise in the device, so they are sought in its samples.
+        """
+        history, end = analysis.history, analysis.taken
+        if not self._array.gains:
+            return watch.measure(history, end, self.period, self._statistics)
+        samples = history.take(np.arange(end - self.period, end) % len(history), axis=0)
+        samples /= np.array(self._array.gains, np.float32)
+        _, _, offset, clipped, twin = watch.measure(samples, self.period, self.period, self._statistics)
+        variances = self._statistics[watch.VARIANCE]
+        variances *= self._array.full_scale**2
+        return float(variances.min()), float(variances.max()), offset, clipped, twin
 
     def _watch_geometry(self, spectrum: np.ndarray, new_faults: bool) -> None:
         if self._geometry.finished:

@@ -1,25 +1,34 @@
-"""Which frames hold a bang or clipping. Such sound fits no room, and is so loud that it would be remembered long."""
+"""Detects clipped frames, so that the adaptive filters do not learn from them.
+
+Clipping is not linear, so it fits no spatial model, and it is so loud that it would dominate the statistics for long.
+"""
 
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...kernels.speech import prediction
-
-_FULL_SCALE = 0.98
+_CLIPPING_LEVEL = 0.98
+"""As a share of full scale. Lower also catches clipping that a resampler has rounded, but skips more loud speech."""
 _MEMORY_FRAMES = 300
+"""Over which the share of clipped frames is averaged. More delays adaptation to a stream that always clips."""
 
 
 class OverloadWatch:
-    """A stream that reaches full scale more often than not is taken as it is."""
+    """Holds adaptation for ``reach_frames`` after clipping, unless the stream clips more often than not.
 
-    def __init__(self, hop_size: int, reach_frames: int) -> None:
-        self._hop_size, self._reach_frames = hop_size, reach_frames
-        self._left, self._share = 0, 0.0
+    ``full_scale`` is the level at which the microphones clip: one for all, or the (M,) ``MicArray.full_scale``.
+    """
+
+    def __init__(self, hop_size: int, reach_frames: int, full_scale: ArrayLike = 1.0) -> None:
+        self._offsets, self._reach_frames = np.arange(-hop_size, 0), reach_frames
+        self._limits = _CLIPPING_LEVEL * np.asarray(full_scale, np.float32)
+        self._frames_left, self._clipped_share = 0, 0.0
 
     def usable(self, history: np.ndarray, end: int) -> bool:
-        """Whether the frame that ends before sample ``end``, and those that predict it, may be learned from."""
-        clipped = prediction.peak(history, end - self._hop_size, self._hop_size) >= _FULL_SCALE
-        self._left = self._reach_frames if clipped else max(0, self._left - 1)
-        self._share += ((self._left > 0) - self._share) / _MEMORY_FRAMES
-        return not self._left or self._share > 0.5
+        """Whether to adapt to the frame that ends before sample ``end`` of the (samples, M) ring ``history``."""
+        hop = history.take((end + self._offsets) % len(history), axis=0)
+        clipped = (np.abs(hop) >= self._limits).any()
+        self._frames_left = self._reach_frames if clipped else max(0, self._frames_left - 1)
+        self._clipped_share += ((self._frames_left > 0) - self._clipped_share) / _MEMORY_FRAMES
+        return not self._frames_left or self._clipped_share > 0.5
