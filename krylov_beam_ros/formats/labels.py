@@ -17,6 +17,12 @@ _NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _ALIASES = {"start": "start_s", "end": "end_s", "azimuth": "azimuth_deg"}
 _AUDACITY_COLUMNS = ["start_s", "end_s", "text"]
 _COLUMNS = ("start_s", "end_s", "azimuth_deg", "text")
+_LOOKALIKES = {
+    "azimuth_deg": ("az", "angle", "bearing", "direction", "doa"),
+    "text": ("text", "word", "transcript", "sentence"),
+}
+"""How other names for the optional columns begin. Ignoring such a column would let a wrong result pass."""
+_SPREADSHEET_ERROR = re.compile(r"\s*#(N/A\b|[A-Z/0]+[!?]|#{2,}\s*[,;\t|])")
 _HEADER_FIX = "name the columns start_s, end_s, and optionally azimuth_deg and text"
 
 
@@ -37,7 +43,7 @@ def read_labels(path: PathLike) -> list[Label]:
     lines = read_text(path, kind="a table of labels").split("\n")
     names, delimiter, first = _header(path, lines)
     labels = []
-    for number, cells in _rows(path, lines, delimiter, first):
+    for number, cells in _rows(path, lines, names, delimiter, first):
         if [_column_name(cell) for cell in cells] == names:  # The header again, in tables that were joined.
             continue
         if any(cells[len(names) :]):
@@ -63,9 +69,9 @@ def _header(path: PathLike, lines: list[str]) -> tuple[list[str], str, int]:
             if {"start_s", "end_s"} <= set(names):
                 if twice := [name for name in _COLUMNS if names.count(name) > 1]:
                     raise InputError(f"{path} has two columns {twice[0]}; remove one")
-                for name in set(names) - set(_COLUMNS):
-                    if name.startswith(("az", "word", "transcript")):  # Ignoring it would pass a wrong result.
-                        raise InputError(f"{path} has a column {name}; {_HEADER_FIX}")
+                for column, starts in _LOOKALIKES.items():
+                    if column not in names and (other := next((n for n in names if n.startswith(starts)), None)):
+                        raise InputError(f"{path} has a column {other} but no {column}; {_HEADER_FIX}")
                 return names, delimiter, index + 1
     first = next(line for line in lines if line.strip()).split("\t")
     if len(first) in (2, 3) and all(_NUMBER.fullmatch(cell) for cell in first[:2]):
@@ -73,9 +79,26 @@ def _header(path: PathLike, lines: list[str]) -> tuple[list[str], str, int]:
     raise InputError(f"{path} has no header; {_HEADER_FIX}, with commas, semicolons or tabs between them")
 
 
-def _rows(path: PathLike, lines: list[str], delimiter: str, first: int) -> Iterator[tuple[int, list[str]]]:
+def _is_comment(origin: str, line: str, names: list[str], delimiter: str) -> bool:
+    """A spreadsheet's error, such as ``#N/A``, also starts with ``#``, and so may a text in the first column."""
+    if not line.lstrip().startswith("#") or _SPREADSHEET_ERROR.match(line):
+        return False
+    cells = dict(zip(names, line.split(delimiter)))
+    if all(_NUMBER.fullmatch(cells.get(name, "").strip()) for name in ("start_s", "end_s")):
+        raise InputError(f"{origin} may be a label or a comment; put its first cell in double quotes, or remove it")
+    return True
+
+
+def _rows(
+    path: PathLike, lines: list[str], names: list[str], delimiter: str, first: int
+) -> Iterator[tuple[int, list[str]]]:
     """Each row with its line number, less blank lines, comments, and Audacity's lines of frequencies."""
-    kept = ("\n" if line.lstrip().startswith(("#", "\\")) else f"{line}\n" for line in lines[first:])
+    kept = (
+        "\n"
+        if line.startswith("\\\t") or _is_comment(f"{path}, line {number}", line, names, delimiter)
+        else f"{line}\n"
+        for number, line in enumerate(lines[first:], first + 1)
+    )
     quoting: Any = csv.QUOTE_MINIMAL if first else csv.QUOTE_NONE
     table, start = csv.reader(kept, delimiter=delimiter, skipinitialspace=True, quoting=quoting), first + 1
     try:

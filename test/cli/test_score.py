@@ -90,6 +90,7 @@ def test_a_result_scores_perfectly_against_its_own_table(command, scored):
         "start_s,end_s,azimuth_deg,text\r\n1.5,2,-90,turn left\r\n",
         "\ufeffMy labels\n\nText;Azimuth (°);End (s);Start (s);note\n# first\nturn  left;270°;2;1,5;x\n;;;;\n",
         'start_s\tend_s\tazimuth_deg\ttext\n1.5\t2.0\t270\t"turn\nleft"\n',
+        "start_s,end_s,azimuth_deg,text,words\n### take 1\n#0,1,90,left out\n1.5,2,270,turn left,2\n",
     ],
 )
 def test_labels_as_people_save_them(tmp_path, text):
@@ -111,6 +112,11 @@ def test_an_audacity_label_track(tmp_path):
         ("start_s,end_s,text\n1,2,left, please\n", "double quotes"),
         ('start_s,end_s,text\n1,2,"left\n3,4,right\n', "line 2 opens a double quote"),
         ("start_s,end_s,azimuth_rad\n1,2,3\n", "has a column azimuth_rad"),
+        ("start_s,end_s,DOA\n1,2,3\n", "has a column doa but no azimuth_deg"),
+        ("start_s,end_s\n#N/A,2\n", "line 2: start_s is '#N/A'"),
+        ("start_s;end_s\n1;2\n#DIV/0!;#REF!\n", "line 3: start_s is '#DIV/0!'"),
+        ("start_s,end_s\n####,2\n", "line 2: start_s is '####'"),
+        ("text,start_s,end_s\n#1 please,1,2\n", "line 2 may be a label or a comment"),
     ],
 )
 def test_bad_labels_name_the_cause(tmp_path, text, cause):
