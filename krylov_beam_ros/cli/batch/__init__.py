@@ -18,10 +18,11 @@ from ..processing import speech
 from ..recordings import array_from
 from . import jobs, schedulers, table
 from .jobs import DONE, FAILED, SKIPPED, WAITING, Outcome
+from .pairing import pair_playback
 
 HELP = "run process on many recordings, and write one table"
 SOME_FAILED = 1
-_OWN = ("input", "out", "workers", "scheduler", "force", "command", "run")
+_BATCH_OPTIONS = ("input", "out", "workers", "scheduler", "force", "command", "run")
 _USED_PARAMETERS = ("frame_id", "fixed_frame", "odometry_topic", "imu_topic")
 """What ``process`` takes from a parameter file beside the settings, the array and the rate."""
 
@@ -32,6 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     helps = {
         "input": "sound files, bags, or folders to search for them; each is one recording",
         "out": f"gets a folder of results for each recording, and {table.NAME}",
+        "playback": "what the robot played: one sound file or bag topic for all recordings, or a pattern whose "
+        "wildcards stand for the same text as those of INPUT, which gives each recording its own file",
     }
     for action in parser._actions:
         action.help = helps.get(action.dest, action.help)
@@ -51,10 +54,11 @@ def run(args: argparse.Namespace) -> int:
     for sentence in warnings:
         warn(sentence)
     out = Path(os.path.abspath(os.path.expanduser(args.out)))
-    options = {name: value for name, value in vars(args).items() if name not in _OWN}
+    options = {name: value for name, value in vars(args).items() if name not in _BATCH_OPTIONS}
     used = [others.get(name) for name in _USED_PARAMETERS], args.params and replay_sample_rate(args.params)
     meaning = settings, array, used, args.transcribe and aims_beams(args)
-    planned = jobs.plan(jobs.find_recordings(args.input, out), out, options, meaning)
+    recordings = jobs.find_recordings(args.input, out)
+    planned = jobs.plan(recordings, out, options, meaning, pair_playback(args.input, recordings, args.playback))
     outcomes = {job: Outcome(WAITING) if args.force else jobs.earlier_outcome(job) for job in planned}
     waiting = [job for job in planned if outcomes[job].status == WAITING]
     table.check_writable(out)

@@ -94,18 +94,28 @@ def _search(folder: Path, out: Path) -> Iterator[Path]:
             yield from _search(path, out)
 
 
-def plan(recordings: Sequence[str], out: Path, options: Mapping[str, Any], meaning: object) -> list[Job]:
-    """``meaning`` holds the settings and the array, so that an edit to their files counts and a new path does not."""
-    files = {name: os.path.expanduser(options.get(name) or "") for name in ("array", "params", *_READ_BESIDE)}
-    options = {**options, **{name: os.path.abspath(path) for name, path in files.items() if os.path.isfile(path)}}
-    rest = {name: value for name, value in options.items() if name not in _SUMMED_UP}
-    shared = _digest([__version__, meaning, rest, *(_state(files[name]) for name in _READ_BESIDE)])
+def plan(
+    recordings: Sequence[str],
+    out: Path,
+    options: Mapping[str, Any],
+    meaning: object,
+    playbacks: Mapping[str, str] | None = None,
+) -> list[Job]:
+    """``meaning`` holds the settings and the array, so that an edit to their files counts and a new path does not.
+
+    ``playbacks`` replaces the option ``playback`` for each recording that it names.
+    """
     taken: set[str] = set()
     jobs = []
     for recording in recordings:
+        given = {**options, "playback": playbacks[recording]} if playbacks and recording in playbacks else options
+        files = {name: os.path.expanduser(given.get(name) or "") for name in ("array", "params", *_READ_BESIDE)}
+        given = {**given, **{name: os.path.abspath(path) for name, path in files.items() if os.path.isfile(path)}}
+        rest = {name: value for name, value in given.items() if name not in _SUMMED_UP}
+        setup = _digest([__version__, meaning, rest, *(_state(files[name]) for name in _READ_BESIDE)])
         folder = _folder_for(recording, out, taken)
         taken.add(folder.name.casefold())
-        jobs.append(Job(recording, str(folder), _digest([shared, recording, _state(recording)]), options, os.getcwd()))
+        jobs.append(Job(recording, str(folder), _digest([setup, recording, _state(recording)]), given, os.getcwd()))
     return jobs
 
 
