@@ -13,6 +13,7 @@
 /source_positions: *deep
 /truth: *deep
 /playback: *deep
+/playback/stop: *deep
 /voice: *deep
 /utterances: *deep
 /transcripts: *deep

@@ -10,6 +10,7 @@ from krylov_beam_ros.nodes.launch_support.description import Launch, describe, r
 ARGUMENTS = {
     "bag": "Required: the bag's folder.",
     "topic": "The audio topic of a bag that has several. Of our own bags, /audio is taken.",
+    "playback_topic": "The topic of what the robot played, if it is not called playback.",
     "speed": "Times real time.",
     "loop": "true plays it again and again.",
 }
@@ -17,15 +18,16 @@ ARGUMENTS = {
 
 def _build(launch: Launch) -> list[object]:
     bag, player = launch.path("bag"), f"player_{uuid.uuid4().hex[:8]}"
-    topic = bag_player.audio_topic(bag, launch.topic("topic"))
+    topic = bag_player.audio_topic(bag, launch.topic("topic"), launch.topic("playback_topic"))
     types = bag_player.topic_types(bag)
-    playback = bag_player.playback_topic(topic, types)
-    command = bag_player.play_command(bag, topic, launch.values["speed"], launch.flag("loop"), player, playback)
+    playback = bag_player.playback_topic(topic, types, launch.topic("playback_topic"))
+    inputs = bag_player.side_inputs(topic, types, playback, map(launch.shared, ("odometry_topic", "imu_topic")))
+    speed, loop = launch.values["speed"], launch.flag("loop")
+    command = bag_player.play_command(bag, topic, speed, loop, player, others=inputs.values())
     require_package("ros2bag", "bag.launch.py")
-    remappings = [("playback", playback)] if playback else []
     return [
         *launch.rviz(use_sim_time=True),
-        launch.beamformer(topic, parameters={"use_sim_time": "true"}, remappings=remappings),
+        launch.beamformer(topic, parameters={"use_sim_time": "true"}, remappings=list(inputs.items())),
         launch.process("player", command, on_exit=launch.end_with_audio()),
         launch.helper("bag_starter", player, topic, types.get(topic, ""), "2" if launch.records else "1"),
     ]

@@ -24,6 +24,7 @@ AUDIO_DATA_STAMPED = "audio_common_msgs/msg/AudioDataStamped"
 AUDIO_STAMPED = "audio_common_msgs/msg/AudioStamped"
 AUDIO_UTILS_FRAMES = ("audio_utils_msgs/msg/AudioFrame", "audio_utils/msg/AudioFrame")
 AUDIO_INFO = "audio_common_msgs/msg/AudioInfo"
+PLAYBACK_STOP = "std_msgs/msg/Empty"
 AUDIO_TYPES = (AUDIO_FRAME, AUDIO_DATA_STAMPED, AUDIO_DATA, AUDIO_STAMPED, *AUDIO_UTILS_FRAMES, AUDIO_FRAME_16)
 NEEDS_INFO = (AUDIO_DATA, AUDIO_DATA_STAMPED)
 """The types whose format comes apart, in an ``AudioInfo``."""

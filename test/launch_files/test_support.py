@@ -160,3 +160,32 @@ def test_a_gap_in_a_bag_is_not_blamed_on_the_driver_alone(tmp_path):
     assert sum(map(len, recording.blocks(160))) == 640
     [warning] = recording.warnings
     assert "160 samples were lost" in warning and "record_qos.yaml" in warning
+
+
+@pytest.mark.parametrize("distribution", ["jazzy", "humble"])
+@pytest.mark.parametrize(
+    ("playback", "needed"),
+    [("", "/r/playback/stop /r/playback_info /r/audio_info"), ("/tts/audio", "/tts/audio/stop /tts/audio_info")],
+)
+def test_the_recorder_keeps_every_input_of_the_beamformer(tmp_path, monkeypatch, distribution, playback, needed):
+    monkeypatch.setenv("ROS_DISTRO", distribution)
+    pattern = record_command(str(tmp_path / "bag"), "/r", "", QOS, tmp_path, playback, ["/r/odom", "/imu/data"])[-1]
+    assert all(re.search(pattern, topic) for topic in ("/r/audio", "/r/odom", "/imu/data", *needed.split()))
+
+
+@pytest.mark.parametrize(("playback", "wanted"), [("/r/playback", ""), ("/tts/audio", "tts/audio")])
+def test_a_bag_from_another_namespace_replays_every_input(playback, wanted):
+    types = {
+        "/mic/raw": messages.AUDIO_FRAME,
+        playback: messages.AUDIO_DATA,
+        f"{playback}/stop": messages.PLAYBACK_STOP,
+        "/r/playback_info": messages.AUDIO_INFO,
+        "/r/odom": "nav_msgs/msg/Odometry",
+        "/imu/data": "sensor_msgs/msg/Imu",
+    }
+    assert bag_player.playback_topic("/mic/raw", types, wanted) == playback
+    inputs = bag_player.side_inputs("/mic/raw", types, playback, ["odom", "", "/imu/data", "absent"])
+    assert inputs == dict(zip(["playback", "playback/stop", "playback_info", "odom", "/imu/data"], list(types)[1:]))
+    assert set(types) <= set(bag_player.play_command("bag", "/mic/raw", "", False, others=inputs.values()))
+    with pytest.raises(InputError, match="no playback on /absent"):
+        bag_player.playback_topic("/mic/raw", types, "absent")

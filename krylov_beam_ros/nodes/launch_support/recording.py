@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import yaml
 
 from ...errors import InputError
+from ...formats.bags.topics import beside, stop_topic
 from ...formats.text import read_yaml
 from .arguments import BOOLEANS
 
@@ -17,11 +19,13 @@ _UNCHANGED = ("/tf", "/tf_static", "/diagnostics")
 
 
 def record_command(
-    folder: str, namespace: str, audio: str, qos_file: str, scratch: Path, playback: str = ""
+    folder: str, namespace: str, audio: str, qos_file: str, scratch: Path, playback: str = "", poses: Sequence[str] = ()
 ) -> list[str]:
-    """Records the topics of ``qos_file`` in ``namespace``, or in their place ``audio`` and ``playback`` if given.
+    """Records the topics of ``qos_file`` in ``namespace``, and all else that the beamformer subscribes to for them.
 
-    rosbag2 knows a topic's QoS only by its full name, so the file is written anew into ``scratch``.
+    ``audio`` and ``playback`` are the full names of those topics if they are remapped, and ``poses`` those of
+    ``odometry_topic`` and ``imu_topic``. rosbag2 knows a topic's QoS only by its full name, so the file is written
+    anew into ``scratch``.
     """
     if folder.lower() in BOOLEANS:
         raise InputError(f"record cannot be {folder!r}; give the bag's folder, as in record:=my_bag")
@@ -31,17 +35,18 @@ def record_command(
     if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
         raise InputError(f"record: {folder!r} cannot be made in {nearest}; give a folder that you can write to")
     profiles = {namespace + topic: profile for topic, profile in read_yaml(qos_file).items()}
-    others = {f"{namespace}/playback": playback or f"{namespace}/playback"}
-    others |= {f"{namespace}/audio": audio} if audio else {}
-    for listed, topic in others.items():
-        # Another program may publish best effort, of which a reliable recorder hears nothing.
-        profile = profiles.pop(listed) | {"reliability": "best_available"}
-        if os.environ.get("ROS_DISTRO") != "humble":
-            profiles[topic] = profile
+    playback = playback or f"{namespace}/playback"
+    # Another program may publish best effort, of which a reliable recorder gets nothing.
+    foreign_profile = profiles[f"{namespace}/playback"] | {"reliability": "best_available"}
+    foreign = [*filter(None, (audio, *poses)), playback, stop_topic(playback)]
+    for replaced in ("playback", stop_topic("playback"), *["audio"] * bool(audio)):
+        profiles.pop(f"{namespace}/{replaced}", None)
+    if os.environ.get("ROS_DISTRO") != "humble":
+        profiles |= dict.fromkeys(foreign, foreign_profile)
     path = scratch / "record_qos.yaml"
     path.write_text(yaml.safe_dump(profiles))
-    topics = dict.fromkeys([*others.values(), (audio or f"{namespace}/").rpartition("/")[0] + "/audio_info"])
-    topics |= dict.fromkeys([*profiles, *_UNCHANGED])
+    infos = [f"{namespace}/playback_info", *(beside(each, "audio_info") for each in (f"{namespace}/", playback))]
+    topics = dict.fromkeys([*foreign, *profiles, *infos, beside(audio or f"{namespace}/", "audio_info"), *_UNCHANGED])
     # A pattern is the one way to name topics that every release takes.
     pattern = f"^({'|'.join(map(re.escape, topics))})$"
     options = ["--output", os.path.abspath(folder), "--qos-profile-overrides-path", str(path), "--regex", pattern]
