@@ -94,7 +94,7 @@ def _process(
 ) -> dict[str, Any]:
     # Numba and Matplotlib take a second to import, which --help and a refusal need not wait for.
     from ..dsp.engine import Engine
-    from .processing.run import Run
+    from .processing.run import RecordingProcessor
 
     with progress("Preparing the kernels (the first run compiles them)", None):
         engine = Engine(array, recording.sample_rate, settings)
@@ -102,12 +102,12 @@ def _process(
         writer = results.ResultWriter(folder, engine, stack, with_positions=poses is not None)
         session = None
         if storage:
-            from ..formats.bags.session import BagSession
+            from ..formats.bags.playback import PlaybackBagSession
             from ..formats.bags.writer import BagWriter
 
             bag = stack.enter_context(BagWriter(folder / results.BAG, storage))
-            session = BagSession(bag, recording, settings.loading)
-        job = Run(engine, writer, session)
+            session = PlaybackBagSession(bag, recording, settings.loading)
+        job = RecordingProcessor(engine, writer, session)
         job.playback, job.listener, job.poses = playback, listener, poses
         listener.start(folder, engine, writer, session)
         start = time.perf_counter()

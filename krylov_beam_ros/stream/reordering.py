@@ -38,11 +38,11 @@ class Piece:
 
 
 def identity(block: Block) -> tuple[object, ...]:
-    """What all blocks of one run share."""
+    """What all blocks of one stream share."""
     return block.sample_rate, block.samples.shape[1], block.frame_id, block.sender
 
 
-class Run:
+class Timeline:
     """Places the blocks of one stream: by ``first_sample`` where they have one, else by sequence number and stamp."""
 
     def __init__(self, first: Block) -> None:

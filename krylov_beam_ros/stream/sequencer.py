@@ -8,7 +8,7 @@ import numpy as np
 
 from ..dsp.results import Notice
 from .block import Block
-from .reordering import MAX_GAP_S, Piece, Run, identity
+from .reordering import MAX_GAP_S, Piece, Timeline, identity
 
 __all__ = ["MAX_GAP_S", "Piece", "Sequencer"]
 
@@ -31,8 +31,8 @@ class Sequencer:
         self.lost_samples = 0
         self.ignored_blocks = 0
         self.restarts = 0
-        self._run: Run | None = None
-        self._rival: Run | None = None
+        self._timeline: Timeline | None = None
+        self._rival: Timeline | None = None
         self._rival_blocks: list[Block] = []
         self._absent_s = 0.0
         self._previous: Block | None = None
@@ -43,7 +43,7 @@ class Sequencer:
     @property
     def block_s(self) -> float:
         """The length of the latest block of the stream that is followed."""
-        return _seconds(self._run.last) if self._run else 0.0
+        return _seconds(self._timeline.last) if self._timeline else 0.0
 
     def put(self, block: Block) -> list[Piece]:
         """Take the next block to arrive. Returns the pieces that are now due, in order."""
@@ -56,15 +56,15 @@ class Sequencer:
             self._ignore([block])
             return []
         block = self._without_false_index(block, previous)
-        if self._run is None:
-            self._run = Run(block)
-        elif not self._run.fits(block):
-            return self._challenge(self._run, block)
+        if self._timeline is None:
+            self._timeline = Timeline(block)
+        elif not self._timeline.fits(block):
+            return self._challenge(self._timeline, block)
         self._drop_rival()
         self._absent_s = 0.0
-        reordered = self._run.reordered
-        pieces = self._run.put(block, missed)
-        if self._run.reordered > reordered:
+        reordered = self._timeline.reordered
+        pieces = self._timeline.put(block, missed)
+        if self._timeline.reordered > reordered:
             self._tell("reordered", "audio blocks came out of order and were put back; check what relays them")
         return self._counted(pieces)
 
@@ -73,14 +73,14 @@ class Sequencer:
 
         Unless the input has ``ended``, it has only paused, and a stray block or two do not unseat the stream.
         """
-        if self._run is None:
+        if self._timeline is None:
             return []
         if self._rival_blocks and not self._is_echo(first := self._rival_blocks[0]):
-            reformatted = first.sender == self._run.last.sender and identity(first) != self._run.identity
-            skipped = len(self._rival_blocks) > 1 and self._run.skips_to(first)
+            reformatted = first.sender == self._timeline.last.sender and identity(first) != self._timeline.identity
+            skipped = len(self._rival_blocks) > 1 and self._timeline.skips_to(first)
             if ended or reformatted or skipped or self._absent_s >= _TAKEOVER_S:
-                return self._take_over(self._run) + self._counted(self._run.flush())
-        return self._counted(self._run.flush())
+                return self._take_over(self._timeline) + self._counted(self._timeline.flush())
+        return self._counted(self._timeline.flush())
 
     def take_notices(self) -> list[Notice]:
         """What the user should hear of since the last call: the latest of each kind."""
@@ -100,46 +100,58 @@ class Sequencer:
 
     def _without_false_index(self, block: Block, previous: Block | None) -> Block:
         """Some publishers leave ``first_sample`` at 0. Their blocks are placed like those of other drivers."""
-        anew = self._run is not None and self._run.starts_over(block)
+        anew = self._timeline is not None and self._timeline.starts_over(block)
         if block.first_sample != 0 or (anew and _is_clip(block)):
             self._index_unset = False
         elif previous is not None and previous.first_sample == 0 and identity(previous) == identity(block):
-            self._index_unset = self._index_unset or not Run(previous).starts_over(block)
+            self._index_unset = self._index_unset or not Timeline(previous).starts_over(block)
         return dataclasses.replace(block, first_sample=None) if self._index_unset else block
 
-    def _challenge(self, run: Run, block: Block) -> list[Piece]:
+    def _challenge(self, timeline: Timeline, block: Block) -> list[Piece]:
         if self._rival is None or not (
-            self._rival.fits(block) or (self._rival.skips_to(block) and run.skips_to(self._rival_blocks[0]))
+            self._rival.fits(block) or (self._rival.skips_to(block) and timeline.skips_to(self._rival_blocks[0]))
         ):
             self._drop_rival()
-            self._rival = Run(block)
+            self._rival = Timeline(block)
         self._rival.put(block)
         self._rival_blocks.append(block)
         self._absent_s += _seconds(block)
-        if _is_clip(block) and run.starts_over(block) and (block.sender == run.last.sender or _is_clip(run.last)):
-            return self._take_over(run)
-        patience_s = max(_TAKEOVER_S, 2.5 * _seconds(run.last))
+        if (
+            _is_clip(block)
+            and timeline.starts_over(block)
+            and (block.sender == timeline.last.sender or _is_clip(timeline.last))
+        ):
+            return self._take_over(timeline)
+        patience_s = max(_TAKEOVER_S, 2.5 * _seconds(timeline.last))
         count = len(self._rival_blocks)
-        return self._take_over(run) if (self._absent_s >= patience_s and count > 1) or count > _MAX_RIVAL_BLOCKS else []
+        return (
+            self._take_over(timeline)
+            if (self._absent_s >= patience_s and count > 1) or count > _MAX_RIVAL_BLOCKS
+            else []
+        )
 
-    def _take_over(self, old: Run) -> list[Piece]:
+    def _take_over(self, old: Timeline) -> list[Piece]:
         pieces = old.flush()
         blocks, self._rival_blocks, self._rival, self._absent_s = self._rival_blocks, [], None, 0.0
         first = blocks[0]
         if first.first_sample is not None and old.fits(dataclasses.replace(first, sender=old.last.sender)):
             old.identity = identity(first)  # the same stream from a new publisher, such as a restarted relay
         elif not old.skips_to(first):
-            self._run = Run(first)
+            self._timeline = Timeline(first)
             self.restarts += 1
             self._tell("restart", f"{_change(old.last, first)}; starting afresh from there")
-        assert self._run is not None
+        assert self._timeline is not None
         for block in blocks:
-            pieces += self._run.put(block)
+            pieces += self._timeline.put(block)
         return self._counted(pieces)
 
     def _is_echo(self, block: Block) -> bool:
         """Whether the block is an earlier part of the present stream."""
-        return self._run is not None and identity(block) == self._run.identity and self._run.on_timeline(block)
+        return (
+            self._timeline is not None
+            and identity(block) == self._timeline.identity
+            and self._timeline.on_timeline(block)
+        )
 
     def _drop_rival(self) -> None:
         if self._rival_blocks:
@@ -150,7 +162,11 @@ class Sequencer:
         self.ignored_blocks += len(blocks)
         if self._is_echo(blocks[0]):
             self._tell("repeated", "audio blocks came twice or too late and were left out; check what relays them")
-        elif self._run and blocks[0].sender == self._run.last.sender and (odd := _oddity(self._run.last, blocks[0])):
+        elif (
+            self._timeline
+            and blocks[0].sender == self._timeline.last.sender
+            and (odd := _oddity(self._timeline.last, blocks[0]))
+        ):
             self._tell("stray_block", f"an audio block with {odd} was left out; check the publisher")
         else:
             self._tell(

@@ -1,9 +1,8 @@
-"""Feeds a recording to an engine, and treats its gaps and restarts as the node does."""
+"""Runs a recording through the stream driver, and stores the results."""
 
 from __future__ import annotations
 
 import dataclasses
-import time
 from collections import Counter
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -14,9 +13,12 @@ from numpy.typing import ArrayLike
 from ...dsp.array.geometry import separation_deg, unit_vectors
 from ...dsp.engine import Engine
 from ...dsp.motion.rigid import Transform
-from ...dsp.results import HeardSource, Output
+from ...dsp.results import HeardSource
 from ...formats.results.writer import ResultWriter
 from ...formats.sound.recording import Gap, Recording
+from ...stream.driver import Result, StreamDriver
+from ...stream.playback import PlaybackEvent
+from ...stream.sequencer import Piece
 
 if TYPE_CHECKING:
     from ...formats.bags.session import BagSession
@@ -29,7 +31,7 @@ _NOTICES_OF_A_KIND = 3
 _SAME_SOURCE_DEG = 10.0
 
 
-class Run:
+class RecordingProcessor:
     """One pass over one recording."""
 
     def __init__(self, engine: Engine, results: ResultWriter, bag: BagSession | None) -> None:
@@ -37,94 +39,90 @@ class Run:
         self.playback: Playback | None = None
         self.listener: Listener | None = None
         self.poses: Poses | None = None
-        self._position, self._restarted = 0, False
+        self._first_sample = 0
         self._kinds: Counter[str] = Counter()
         self._notices: list[tuple[str, str]] = []
-        self._heard: list[HeardSource] = []
+        self._sources: list[HeardSource] = []
         self.engine_s = 0.0
         """Seconds spent in the engine."""
 
     def feed(self, recording: Recording, advance: Callable[[float], None]) -> None:
-        """Process the whole recording, telling ``advance`` of the samples done."""
-        engine = self._engine
-        self._position = recording.first_frame
-        engine.reset(self._position)
+        """Process the whole recording, and call ``advance`` with each count of samples done."""
+        driver = StreamDriver(lambda _: self._engine, self._add_poses, self._store, self._store_playback)
+        if self.playback:
+            driver.playback = self.playback.queue
+        rate, no_samples = recording.sample_rate, np.zeros((0, recording.channels), np.float32)
+        position = self._first_sample = recording.first_frame
         # A bag gets blocks as short as a driver's, so that it plays back smoothly.
-        for piece in recording.pieces(engine.hop_size * (1 if self._bag else _BLOCK_HOPS)):
-            if isinstance(piece, Gap):
-                self._bridge(piece)
-                count = piece.frames
+        for part in recording.pieces(self._engine.hop_size * (1 if self._bag else _BLOCK_HOPS)):
+            if isinstance(part, Gap):
+                count = part.frames
+                driver.process(Piece(no_samples, rate, position + count, 0, "", count, part.restart))
             else:
+                count = len(part)
                 if self._bag:
-                    self._bag.add_input(piece, self._position)
-                if self.playback:
-                    self.playback.feed(engine, self._position, len(piece), self._bag)
+                    self._bag.add_input(part, position)
                 if self.listener:
-                    self.listener.add_input(piece, self._position)
-                self._give_poses(len(piece))
-                self._step(engine.push, piece)
-                count = len(piece)
-            self._position += count
+                    self.listener.add_input(part, position)
+                stamp_ns = self.playback.stamp_ns(position, rate) if self.playback else 0
+                driver.process(Piece(part, rate, position, stamp_ns, ""))
+            position += count
             advance(count)
-        self._end_stream()
+        driver.end()
+        if self.playback:
+            self.playback.finish(position / rate)
 
-    def _give_poses(self, count: int) -> None:
+    def _add_poses(self, engine: Engine, piece: Piece, was_reset: bool) -> None:
         if self.poses:
-            self.poses.feed(self._add_pose, self._position, count, self._restarted)
-        self._restarted = False
+            restarted = was_reset and piece.first_sample > self._first_sample
+            self.poses.feed(self._add_pose, piece.first_sample, len(piece.samples), restarted)
 
     def _add_pose(self, time_s: float, position_m: ArrayLike, orientation_xyzw: ArrayLike) -> None:
         self._engine.add_pose(time_s, position_m, orientation_xyzw)
         if self._bag and self.poses:
             self._bag.add_pose(time_s, Transform.checked(position_m, orientation_xyzw), self.poses.fixed_frame)
 
-    def _bridge(self, gap: Gap) -> None:
-        engine = self._engine
-        if not gap.restart:
-            self._step(engine.skip, gap.frames)
-            return
-        self._end_stream()
-        for start in range(0, gap.frames, 1 << 16):
-            self._results.beams.write(np.zeros((min(1 << 16, gap.frames - start), engine.beam_count), np.float32))
-        engine.reset(self._position + gap.frames)
-        self._restarted = True
-        if self.playback:
-            self.playback.restart()
+    def _store_playback(self, event: PlaybackEvent) -> None:
+        if self._bag and event.samples is not None:
+            self._bag.add_playback(event.samples, event.sample_rate, event.time_s)
+        elif stop_playback := getattr(self._bag, "stop_playback", None):
+            stop_playback()
 
-    def _step(self, action: Callable[..., Output], *arguments: object) -> None:
-        start = time.perf_counter()
-        output = action(*arguments)
-        elapsed_s = time.perf_counter() - start
-        self.engine_s += elapsed_s
+    def _store(self, result: Result) -> None:
+        output, beams = result.output, self._results.beams
+        while (unbridged := output.first_sample - self._first_sample - beams.frames) > 0:
+            beams.write(np.zeros((min(unbridged, 1 << 16), self._engine.beam_count), np.float32))
+        self.engine_s += result.compute_time_s
         self._results.add(output)
         if self._bag:
-            self._bag.add_output(output, elapsed_s)
+            self._bag.add_output(output, result.compute_time_s)
         if self.listener:
             self.listener.add_output(output)
         for notice in output.notices:
             self._kinds[notice.kind] += 1
             if self._kinds[notice.kind] <= _NOTICES_OF_A_KIND:
                 self._notices.append((notice.kind, notice.text))
+        if result.last:
+            self._merge_sources()
 
-    def _end_stream(self) -> None:
-        """Flush the engine, and add its sources to those heard before a restart."""
-        self._step(self._engine.flush)
-        earlier = list(enumerate(self._heard))
+    def _merge_sources(self) -> None:
+        """Add the sources of the stream that has ended to those from before it restarted."""
+        earlier = list(enumerate(self._sources))
         for source in self._engine.heard_sources():
             same = next((index for index, known in earlier if _angle_deg(known, source) < _SAME_SOURCE_DEG), None)
             if same is None:
-                self._heard.append(source)
+                self._sources.append(source)
                 continue
-            known = self._heard[same]
+            known = self._sources[same]
             active_s = known.active_s + source.active_s
             strength = (_evidence(known) + _evidence(source)) / active_s
-            self._heard[same] = dataclasses.replace(known, strength=strength, active_s=active_s)
-        self._heard.sort(key=_evidence, reverse=True)
+            self._sources[same] = dataclasses.replace(known, strength=strength, active_s=active_s)
+        self._sources.sort(key=_evidence, reverse=True)
 
     @property
     def sources(self) -> list[HeardSource]:
         """Each distinct source, the most evidence first."""
-        return self._heard
+        return self._sources
 
     @property
     def warnings(self) -> list[str]:

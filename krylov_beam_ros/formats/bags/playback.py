@@ -7,9 +7,12 @@ from typing import Any
 
 from ...errors import InputError
 from ...stream.block import Block
-from ..messages import AUDIO_INFO, AUDIO_TYPES, NEEDS_INFO, decode_audio
+from ..messages import AUDIO_INFO, AUDIO_TYPES, NEEDS_INFO, PLAYBACK_STOP, decode_audio
 from .audio import BagRecording
 from .reader import Bag
+from .salvage import Topic
+from .session import BagSession
+from .topics import playback_info_topic, stop_topic
 
 
 class BagPlayback:
@@ -26,30 +29,36 @@ class BagPlayback:
             raise InputError(f"{microphones.name} has {len(names)} playback topics; give one of {names} to --playback")
         self.topic = names[0] if names else ""
 
-    def blocks(self) -> Iterator[tuple[Block, int]]:
-        """Each block, and when it was recorded by the microphones' clock."""
+    def events(self) -> Iterator[tuple[Block | None, int]]:
+        """Each block, or None for a stop, with the time at which it was recorded, on the microphones' clock."""
         bag, microphones = self._bag, self._microphones
         first_ns = next(iter(bag.messages([each for each in bag.topics if each.name == microphones.topic])))[1]
-        infos = self._info_topics()
+        info_names = {each.name for each in bag.topics if each.type_name == AUDIO_INFO}
+        infos = self._topics(playback_info_topic(self.topic, microphones.topic, info_names), AUDIO_INFO)
         info: Any = next((message for _, _, message in bag.messages(infos)), None) if infos else None
-        own = [each for each in bag.topics if each.name == self.topic and each.type_name in AUDIO_TYPES]
-        for topic, time_ns, message in bag.messages([*own, *infos]):
+        stops = self._topics(stop_topic(self.topic), PLAYBACK_STOP)
+        for topic, time_ns, message in bag.messages([*self._topics(self.topic, *AUDIO_TYPES), *infos, *stops]):
+            arrival_ns = time_ns - first_ns + microphones.start_ns
             if topic.type_name == AUDIO_INFO:
                 info = message
+            elif topic.type_name == PLAYBACK_STOP:
+                yield None, arrival_ns
             elif info is None and topic.type_name in NEEDS_INFO:
                 microphones.warn(f"{self.topic} is not cancelled, as {self.topic}_info is missing; record that too.")
                 return
             else:
                 try:
-                    yield decode_audio(topic.type_name, message, info), time_ns - first_ns + microphones.start_ns
+                    yield decode_audio(topic.type_name, message, info), arrival_ns
                 except (InputError, AttributeError):
                     microphones.warn(f"On {self.topic}, messages that cannot be decoded were left out.")
 
-    def _info_topics(self) -> list[Any]:
-        """The one named after the topic, or else one in its namespace, unless that is the microphones'."""
-        infos = [each for each in self._bag.topics if each.type_name == AUDIO_INFO]
-        space = self.topic.rpartition("/")[0]
-        own = [each for each in infos if each.name == self.topic.removesuffix("_stamped") + "_info"]
-        if own or space == self._microphones.topic.rpartition("/")[0]:
-            return own
-        return [each for each in infos if each.name == f"{space}/audio_info"]
+    def _topics(self, name: str, *type_names: str) -> list[Topic]:
+        return [each for each in self._bag.topics if each.name == name and each.type_name in type_names]
+
+
+class PlaybackBagSession(BagSession):
+    """A ``BagSession`` that also keeps the stops of the playback."""
+
+    def stop_playback(self) -> None:
+        """Write ``playback/stop`` at the time of the latest input."""
+        self._bag.write(stop_topic("playback"), PLAYBACK_STOP, {"structure_needs_at_least_one_member": 0}, self._now_ns)

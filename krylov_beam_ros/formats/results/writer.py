@@ -45,7 +45,7 @@ class ResultWriter:
         self._tracks = stack.enter_context((folder / TRACKS).open("w", encoding="ascii"))
         self._tracks.write(",".join(TRACK_COLUMNS + POSITION_COLUMNS * with_positions) + "\n")
         self._sounding = array.array("d")
-        self.utterances = UtteranceWriter(folder) if engine.settings.beam_mode == "speech" else None
+        self.utterances = UtteranceWriter(folder) if engine.settings.mode.separates_talkers else None
         """Filled by the caller, who knows the words."""
         self.rejected: list[rejected.StoredSound] = []
         self.wng_floor_db = engine.wng_floor_db

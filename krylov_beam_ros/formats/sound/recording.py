@@ -51,6 +51,10 @@ class Recording(ABC):
         if sentence not in self.warnings:
             self.warnings.append(sentence)
 
+    def stamp_ns(self, position: int) -> int:
+        """The time of a sample that has just been read."""
+        return self.start_ns + round(position * 1e9 / self.sample_rate)
+
     def select(self, start_s: float = 0.0, duration_s: float | None = None) -> None:
         """Narrow a freshly opened recording to a span of time."""
         if not 0 <= start_s < 1e9:

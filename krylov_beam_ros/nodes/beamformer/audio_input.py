@@ -6,9 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.subscription import Subscription
 
 from ...errors import InputError
 from ...formats import messages
@@ -17,6 +15,7 @@ from ...supervision import is_supervised
 from ..common.base import ProductNode
 from ..common.discovery import DISCOVERY_S
 from ..common.publishing import SubscriptionEventCallbacks, message_class
+from ..common.rclpy_internals import MessageWaiter, take_messages, with_message_info
 from .held_audio import HeldAudio
 
 QUEUE_DEPTH = 16384
@@ -56,7 +55,7 @@ class AudioInput:
         self._census_due = 0.0
         self._grace_ends, self._had_publisher = time.monotonic() + _SILENT_S, False
         self._subscription = self._subscribe()
-        self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, node.context.handle)
+        self._waiter = MessageWaiter(node)
         self._info: Any = None
         self._info_source: tuple[str, bool] | None = None
         self._info_subscription: Any = None
@@ -78,21 +77,15 @@ class AudioInput:
 
     def drain(self) -> None:
         """Take what waits in the middleware. Only so can the node see how far behind it is."""
-        subscription = self._subscription
-        with subscription.handle:
-            for _ in range(_BATCH):
-                taken = subscription.handle.take_message(subscription.msg_type, False)
-                if taken is None:
-                    self.streak = 0
-                    return
-                self._receive(*taken)
+        before = self.streak
+        for taken in take_messages(self._subscription, _BATCH):
+            self._receive(*taken)
+        if self.streak - before < _BATCH:
+            self.streak = 0
 
     def wait(self, timeout_s: float) -> None:
-        """Wait for the next message alone, and take it. A turn of rclpy's executor costs more than a hop of beams."""
-        with self._subscription.handle:
-            self._wait_set.clear_entities()
-            self._wait_set.add_subscription(self._subscription.handle)
-            self._wait_set.wait(round(1e9 * max(timeout_s, 0.0)))
+        """Wait for the next message without the executor, and take it."""
+        self._waiter.wait(self._subscription, timeout_s)
         self.drain()
 
     def tick(self) -> None:
@@ -141,17 +134,15 @@ class AudioInput:
         self._on_arrival()
 
     def _subscribe(self) -> Any:
-        def with_details(message: Any, details: Any) -> None:
+        def on_message(message: Any, details: Any) -> None:
             self._receive(message, details)
             self._on_arrival()
 
-        # Humble hands a callback the message alone.
-        callback = with_details if hasattr(Subscription, "CallbackType") else lambda message: with_details(message, {})
         policy = ReliabilityPolicy.RELIABLE if self.reliable else ReliabilityPolicy.BEST_EFFORT
         return self._node.create_subscription(
             message_class(self.type_name),
             self.NAME,
-            callback,
+            with_message_info(on_message),
             QoSProfile(depth=QUEUE_DEPTH, reliability=policy),
             event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
         )

@@ -23,7 +23,7 @@ from .audio_input import QUEUE_DEPTH, AudioInput
 from .backlog import Backlog
 from .outputs import Outputs
 from .pipeline import Pipeline, Result
-from .steering import Steering
+from .steering import SteerInput
 from .switching import Switch
 
 PARAMETERS = (
@@ -42,7 +42,7 @@ _STOPPED_S = 0.5
 """Without audio for so long, what was being said is published. Shorter would cut sentences at a network's stalls."""
 
 
-class Beamformer(ProductNode):
+class BeamformerNode(ProductNode):
     """Blocks go from the subscription through the sequencer and the backlog to the engine."""
 
     def __init__(self) -> None:
@@ -60,8 +60,7 @@ class Beamformer(ProductNode):
         self._pipeline = Pipeline(_settings(self.values), self._publish)
         self._outputs = Outputs(self)
         self._outputs.set_pcm(self.values["publish_pcm"])
-        self._outputs.set_mode(self.values["beam_mode"], self.values["publish_hri"])
-        self._steering = Steering(self, self._array_frame)
+        self._steering = SteerInput(self, self._array_frame)
         self._poses = pose_input.PoseInput(self)
         self._more_work = self.create_guard_condition(self._work)
         self.get_logger().info("loading the kernels; the first start after an install compiles them")
@@ -69,13 +68,13 @@ class Beamformer(ProductNode):
         try:
             self._pipeline.array = load_array(self.values["array"])
             self._pipeline.configure(self._pipeline.settings, self._pipeline.array)
-            self._say_side()
+            self._log_assumed_side()
         except InputError as error:
             self.cannot_work("engine", str(error))
         gc.freeze()  # a full collection over all that Numba has imported would stall the audio for several hops
         self._input = AudioInput(self, self._accept, self._work)
-        self._listen_to_playback(self.values)
-        self._listen_to_poses(self.values, self.values)
+        self._add_mode_topics(self.values)
+        self._subscribe_to_poses(self.values, self.values)
         self.get_logger().info(f"ready for audio of {self.values['array']!r} on {self._input.topic}")
 
     def check(self, values: Mapping[str, Any]) -> None:
@@ -96,14 +95,13 @@ class Beamformer(ProductNode):
             if array is not None:
                 self.reporter.condition("engine", None)
             if {"array", "facing", "mask_sectors_deg"} & set(changed):
-                self._say_side()
+                self._log_assumed_side()
         self._backlog.max_latency_s = values["max_latency_s"]
-        self._listen_to_playback(values)
-        self._listen_to_poses(values, changed)
+        self._add_mode_topics(values)
+        self._subscribe_to_poses(values, changed)
         self._outputs.set_pcm(values["publish_pcm"])
-        self._outputs.set_mode(values["beam_mode"], values["publish_hri"])
 
-    def _say_side(self) -> None:
+    def _log_assumed_side(self) -> None:
         if self._pipeline.array and (sentence := assumed_side(self._pipeline.array, self._pipeline.settings)):
             self.get_logger().info(sentence)
 
@@ -154,11 +152,13 @@ class Beamformer(ProductNode):
         figures |= {"wng_floor_db": f"{status.wng_floor_db:.2f}", "min_wng_db": f"{status.min_wng_db:.2f}"}
         return "beamforming", figures
 
-    def _listen_to_playback(self, values: Mapping[str, Any]) -> None:
-        if self._playback is None and values["beam_mode"] == "speech":
+    def _add_mode_topics(self, values: Mapping[str, Any]) -> None:
+        mode = _settings(values).mode
+        self._outputs.use_mode(mode, values["publish_hri"])
+        if self._playback is None and mode.cancels_echo:
             self._playback = playback_input.PlaybackInput(self, self._pipeline.playback)
 
-    def _listen_to_poses(self, values: Mapping[str, Any], changed: Collection[str]) -> None:
+    def _subscribe_to_poses(self, values: Mapping[str, Any], changed: Collection[str]) -> None:
         if any(spec.name in changed for spec in pose_input.PARAMETERS):
             self._poses.use(values)
         self._pipeline.poses, self._pipeline.frame_id = self._poses.feed, values["frame_id"]
@@ -190,7 +190,7 @@ class Beamformer(ProductNode):
         for piece in pieces:
             self._unexplained += piece.lost
             if self._playback:
-                self._playback.heard(piece)
+                self._playback.note_audio(piece)
             self._backlog.add(piece, time.monotonic())
             self._heap.tidy(self._backlog.bytes, time.monotonic())
 
@@ -208,7 +208,7 @@ class Beamformer(ProductNode):
             self._poses.drain()
             self._process(piece)
             left_s = end - time.monotonic()
-            if self._backlog or left_s < self._block_s or self._steering.hears_transforms:
+            if self._backlog or left_s < self._block_s or self._steering.subscribes_to_tf:
                 self._input.drain()
             else:
                 self._input.wait(left_s)
@@ -256,4 +256,4 @@ def _settings(values: Mapping[str, Any]) -> Settings:
 def main() -> int:
     """The executable."""
     memory.prepare()
-    return run_node(Beamformer)
+    return run_node(BeamformerNode)

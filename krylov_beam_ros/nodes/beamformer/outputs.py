@@ -9,12 +9,13 @@ from krylov_beam_ros.msg import AudioFrame, BeamStatus, SourceArray, SourcePosit
 
 from ...display.markers import pose_array_fields
 from ...dsp.results import Status
+from ...dsp.settings import BeamMode
 from ...formats import messages
 from ...formats.pose_messages import positions_fields
+from ...stream.driver import Result
 from ..common.publishing import AUDIO_DEPTH, Outlet
 from .displays import Displays
 from .pcm_output import PcmOutput
-from .pipeline import Result
 from .speech_outputs import SpeechOutputs
 
 _SCAN_DEPTH = 1000
@@ -49,9 +50,9 @@ class Outputs:
         """For the diagnostics: what ``speech`` mode has given and rejected."""
         return self._speech.figures if self._speech else {}
 
-    def set_mode(self, beam_mode: str, hri: bool) -> None:
+    def use_mode(self, mode: BeamMode, hri: bool) -> None:
         """Add the topics of ``speech`` mode. They then stay, for what a change of mode finishes."""
-        if beam_mode == "speech" and self._speech is None:
+        if mode.separates_talkers and self._speech is None:
             self._speech = SpeechOutputs(self._node, self._displays.say)
         if self._speech is not None:
             self._speech.set_hri(hri)
@@ -69,7 +70,7 @@ class Outputs:
         output, engine = result.output, result.engine
         rate, time_ns = engine.sample_rate, result.time_ns(output.first_sample)
         header = messages.header_fields(time_ns, frame_id)
-        speech = engine.settings.beam_mode == "speech"
+        speech = engine.settings.mode.separates_talkers
         if len(output.beams):
             self._beams.send(messages.audio_fields(header, output.beams, output.first_sample, rate))
             if self._pcm is not None and not speech:

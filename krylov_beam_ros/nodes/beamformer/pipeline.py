@@ -1,41 +1,23 @@
-"""Keeps an engine fitted to the stream: builds it, bridges gaps, restarts it, and counts every sample."""
+"""Builds the node's engine to fit the stream and the settings, and measures its load."""
 
 from __future__ import annotations
 
-import time
+import dataclasses
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from ...dsp.array.geometry import MicArray
 from ...dsp.engine import Engine
-from ...dsp.results import Output
 from ...dsp.settings import Settings
 from ...errors import InputError
-from ...stream.playback import PlaybackQueue
+from ...stream.driver import Result, StreamDriver
 from ...stream.poses import PoseFeed
-from ...stream.sequencer import MAX_GAP_S, Piece
+from ...stream.sequencer import Piece
+
+__all__ = ["Pipeline", "Result"]
 
 _SLICE_S = 0.02
-"""The compute time to aim at for one push, so that parameter calls get their turn."""
+"""The compute time to aim at for one push. Longer saves overhead, and delays parameter calls."""
 _MAX_SLICE_HOPS = 64
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    """An engine's output, with the piece of audio that ties it to the stream's time."""
-
-    output: Output
-    piece: Piece
-    engine: Engine
-    compute_time_s: float
-    last: bool = False
-    """Whether the audio has ended or stopped here."""
-    fixed_frame: str = ""
-    """That of the positions; empty if there can be none."""
-
-    def time_ns(self, sample: float) -> int:
-        """The audio's time at an index of the stream."""
-        return self.piece.stamp_ns + round((sample - self.piece.first_sample) * 1e9 / self.piece.sample_rate)
 
 
 class Pipeline:
@@ -45,20 +27,27 @@ class Pipeline:
         self.settings = settings
         self.array: MicArray | None = None
         self.engine: Engine | None = None
-        self.processed_samples = 0
-        self.lost_samples = 0
         self.load = 0.0
         """Recent compute time over audio time."""
-        self.playback = PlaybackQueue()
         self.poses: PoseFeed | None = None
         self.frame_id = ""
         """The array's frame, for audio that names none."""
         self._deliver = deliver
-        self._last: Piece | None = None
-        """The latest piece of the stream that the engine is in the middle of."""
-        self._rate = 0.0
-        self._unfinished = False
+        self._driver = StreamDriver(self._engine_for, self._add_poses, self._deliver_in_frame)
+        self.playback = self._driver.playback
+        self._rate, self._scan_thinning = 0.0, 1
         self._refusal: tuple[float, str] | None = None
+        """A sample rate for which no engine can be built, and why."""
+
+    @property
+    def processed_samples(self) -> int:
+        """Samples that the engine has taken."""
+        return self._driver.processed_samples
+
+    @property
+    def lost_samples(self) -> int:
+        """Samples that never arrived, or that the engine refused."""
+        return self._driver.lost_samples
 
     @property
     def slice_size(self) -> int:
@@ -70,63 +59,38 @@ class Pipeline:
 
     def configure(self, settings: Settings, array: MicArray | None) -> None:
         """Take new settings without a gap, or start afresh on a new array. On ``InputError`` nothing changes."""
-        if self.engine is not None and self._last is not None and array is self.array:
+        if self.engine is not None and self._driver.running and array is self.array:
             self.engine.configure(settings)
-            if settings.beam_mode != self.settings.beam_mode:
+            if settings.mode.cancels_echo != self.settings.mode.cancels_echo:
                 self.playback.restart()
         elif array is not None:
             engine = self._trial_engine(array, settings)
-            self._end_stream()
+            self._driver.end()
             self.engine = engine
         self.settings, self.array, self._refusal = settings, array, None
 
     def process(self, piece: Piece, scan_thinning: int = 1) -> None:
         """Beamform a piece. One that cannot be used counts as lost, and raises ``InputError``."""
-        self.lost_samples += piece.lost
-        if piece.restart or piece.lost > MAX_GAP_S * piece.sample_rate:
-            self._end_stream()
-        try:
-            engine = self._engine_for(piece)
-        except InputError:
-            self._end_stream()
-            self.lost_samples += len(piece.samples)
-            raise
-        engine.scan_thinning = scan_thinning
-        if self._last is None:
-            engine.reset(piece.first_sample)
-            if self.poses:
-                self.poses.restart()
-            self.playback.restart()
-        elif piece.lost:
-            self._run(engine, piece, lambda: engine.skip(piece.lost))
-        self._last = piece
-        self.processed_samples += len(piece.samples)
-        self.playback.feed(engine.add_playback, piece.first_sample / piece.sample_rate, piece.stamp_ns)
-        audio_s = len(piece.samples) / piece.sample_rate
-        if self.poses:
-            frame, start_s = (piece.frame_id or self.frame_id).lstrip("/"), piece.first_sample / piece.sample_rate
-            self.poses.feed(engine.add_pose, frame, start_s, piece.stamp_ns, audio_s)
-        compute_s = self._run(engine, piece, lambda: engine.push(piece.samples))
+        self._scan_thinning = scan_thinning
+        compute_s, audio_s = self._driver.process(piece), len(piece.samples) / piece.sample_rate
         weight = min(1.0, max(audio_s, compute_s)) if self.load else 1.0
         self.load += weight * (compute_s / audio_s - self.load)
 
     def end_utterances(self) -> None:
-        """The audio has stopped, perhaps for good: finish what was being said. The stream may still go on."""
-        if self._unfinished and self._last is not None and self.engine is not None:
-            self._run(self.engine, self._last, self.engine.end_utterances, last=True)
+        """Finish the utterances under way, because the audio has stalled. The stream may still go on."""
+        self._driver.end_utterances()
 
-    def _run(self, engine: Engine, piece: Piece, step: Callable[[], Output], last: bool = False) -> float:
-        start = time.perf_counter()
-        output = step()
-        elapsed_s = time.perf_counter() - start
-        self._unfinished = not last and self.settings.beam_mode == "speech"
-        self._deliver(Result(output, piece, engine, elapsed_s, last, self.poses.fixed_frame if self.poses else ""))
-        return elapsed_s
+    def _deliver_in_frame(self, result: Result) -> None:
+        self._deliver(dataclasses.replace(result, fixed_frame=self.poses.fixed_frame) if self.poses else result)
 
-    def _end_stream(self) -> None:
-        last, self._last = self._last, None
-        if last is not None and self.engine is not None:
-            self._run(self.engine, last, self.engine.flush, last=True)
+    def _add_poses(self, engine: Engine, piece: Piece, was_reset: bool) -> None:
+        if self.poses:
+            if was_reset:
+                self.poses.restart()
+            frame, rate = (piece.frame_id or self.frame_id).lstrip("/"), piece.sample_rate
+            self.poses.feed(
+                engine.add_pose, frame, piece.first_sample / rate, piece.stamp_ns, len(piece.samples) / rate
+            )
 
     def _engine_for(self, piece: Piece) -> Engine:
         self._rate = piece.sample_rate
@@ -141,6 +105,7 @@ class Pipeline:
             except InputError as error:
                 self._refusal = self._rate, str(error)
                 raise
+        self.engine.scan_thinning = self._scan_thinning
         return self.engine
 
     def _trial_engine(self, array: MicArray, settings: Settings) -> Engine:

@@ -14,6 +14,7 @@ from ...errors import InputError
 from ...stream.poses import IMU, ODOMETRY, TRANSFORMS, PoseFeed
 from ..common.base import ProductNode
 from ..common.publishing import SubscriptionEventCallbacks, message_class
+from ..common.rclpy_internals import take_messages
 
 PARAMETERS = (
     Spec("fixed_frame", str, "", "Take the array's poses in this frame from TF, such as odom. Empty takes none."),
@@ -72,11 +73,8 @@ class PoseInput:
     def drain(self) -> None:
         """Take what waits in the middleware, so that audio never overtakes the poses that came before it."""
         for subscription, take in self._subscriptions:
-            with subscription.handle:
-                for _ in range(_BATCH):
-                    if (taken := subscription.handle.take_message(subscription.msg_type, False)) is None:
-                        break
-                    take(taken[0])
+            for message, _ in take_messages(subscription, _BATCH):
+                take(message)
 
     def report(self) -> None:
         """Keep the diagnostics up to date."""

@@ -8,19 +8,18 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PointStamped
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.time import Time
 
 from ...dsp.array.geometry import angles_deg
 from ...errors import InputError
 from ..common.base import ProductNode
-from ..common.publishing import SubscriptionEventCallbacks
+from ..common.subscribing import CommandSubscription
 
 _TRANSFORM_WAIT_S = 3.0
 _ORIGIN_M = 1e-9
 
 
-class Steering:
+class SteerInput:
     """Turns points into the parameters ``beam_azimuths_deg`` and ``beam_elevations_deg``."""
 
     def __init__(self, node: ProductNode, array_frame: Callable[[], str]) -> None:
@@ -31,11 +30,10 @@ class Steering:
         self._pending: tuple[np.ndarray, str, float] | None = None
         self.users_elevations: tuple[float, ...] | None = None
         """``beam_elevations_deg`` as the user left it, while the parameter holds what a point wrote."""
-        self._reliable = True
-        self._subscription = self._subscribe()
+        CommandSubscription(node, PointStamped, "steer", self._on_point)
 
     @property
-    def hears_transforms(self) -> bool:
+    def subscribes_to_tf(self) -> bool:
         """Whether /tf is subscribed to, which needs the executor's full attention."""
         return self._listener is not None
 
@@ -48,25 +46,17 @@ class Steering:
         """Fit the elevations that a point wrote to new azimuths. A beam that moves gets the user's own, or 0."""
         if self.users_elevations is None or "beam_azimuths_deg" not in given or "beam_elevations_deg" in given:
             return given
-        values, own, wanted = self._node.values, self.users_elevations, given["beam_azimuths_deg"]
+        values, given_elevations, wanted = self._node.values, self.users_elevations, given["beam_azimuths_deg"]
         azimuths = self._node.specs["beam_azimuths_deg"].check(() if wanted is None else wanted)
-        elevations = [*own * len(azimuths)] if len(own) == 1 else [*own, *[0.0] * len(azimuths)]
+        elevations = (
+            [*given_elevations * len(azimuths)]
+            if len(given_elevations) == 1
+            else [*given_elevations, *[0.0] * len(azimuths)]
+        )
         for beam, (old, new) in enumerate(zip(values["beam_azimuths_deg"], azimuths)):
             if old == new:
                 elevations[beam] = values["beam_elevations_deg"][beam]
         return {**given, "beam_elevations_deg": tuple(elevations[: len(azimuths)])}
-
-    def _subscribe(self) -> Any:
-        policy = ReliabilityPolicy.RELIABLE if self._reliable else ReliabilityPolicy.BEST_EFFORT
-        events = SubscriptionEventCallbacks(incompatible_qos=self._on_best_effort, use_default_callbacks=False)
-        qos = QoSProfile(depth=1, reliability=policy)
-        return self._node.create_subscription(PointStamped, "steer", self._on_point, qos, event_callbacks=events)
-
-    def _on_best_effort(self, _: Any) -> None:
-        if self._reliable:
-            self._reliable = False
-            self._node.destroy_subscription(self._subscription)
-            self._subscription = self._subscribe()
 
     def _on_point(self, message: Any) -> None:
         point = np.array([message.point.x, message.point.y, message.point.z])
@@ -94,11 +84,11 @@ class Steering:
         azimuth, elevation = map(float, angles_deg(point))
         azimuths = values["beam_azimuths_deg"]
         elevations = np.broadcast_to(values["beam_elevations_deg"] or 0.0, len(azimuths)).tolist()
-        own = values["beam_elevations_deg"] if self.users_elevations is None else self.users_elevations
+        given_elevations = values["beam_elevations_deg"] if self.users_elevations is None else self.users_elevations
         self._node.change(
             {"beam_azimuths_deg": (azimuth, *azimuths[1:]), "beam_elevations_deg": (elevation, *elevations[1:])}
         )
-        self.users_elevations = own
+        self.users_elevations = given_elevations
 
     def _transformed(self, point: np.ndarray, frame: str, deadline: float) -> np.ndarray | None:
         """The point in the array's frame by the latest transform, or None while that may still arrive."""

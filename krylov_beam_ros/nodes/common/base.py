@@ -26,6 +26,7 @@ from ...executables import STOP_SIGNALS, interruptible
 from ...formats.parameters import NODE_PARAMETERS
 from .arguments import read_overrides, split_arguments
 from .diagnostics import Reporter
+from .rclpy_internals import replace_service_callback
 
 DEFAULT_ARRAY = "respeaker_usb_v2"
 DEFAULT_FRAME = "mic_array"
@@ -59,9 +60,8 @@ class ProductNode(Node):
         # A steady clock keeps the diagnostics going while simulated time stands still.
         self.steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(_TICK_S, self.tick, clock=self.steady_clock)
-        for service in self.services:
-            if service.srv_type is SetParameters:  # rclpy's own takes a request's parameters one at a time
-                service.callback = self._on_set_parameters
+        # rclpy's service takes a request's parameters one at a time.
+        replace_service_callback(self, SetParameters, self._on_set_parameters)
 
     def cannot_work(self, kind: str, cause: str) -> None:
         """Report a fault that leaves the node nothing to do. Under our launch files it ends the launch."""

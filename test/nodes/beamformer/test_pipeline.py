@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from krylov_beam_ros import InputError, Settings
+from krylov_beam_ros import InputError, MicArray, Settings
 from krylov_beam_ros.nodes.beamformer.pipeline import Pipeline
 from krylov_beam_ros.stream.sequencer import MAX_GAP_S, Piece
 
@@ -48,3 +48,33 @@ def test_until_the_cost_is_known_a_slice_is_one_hop():
     pipeline = Pipeline(Settings(), lambda _: None)
     pipeline.configure(pipeline.settings, SQUARE)
     assert pipeline.slice_size == pipeline.engine.hop_size
+
+
+class _RefusedPoses:
+    fixed_frame = ""
+
+    def restart(self):
+        pass
+
+    def feed(self, add_pose, *_):
+        add_pose(np.nan, (0, 0, 0), (0, 0, 0, 1))
+
+
+@pytest.mark.parametrize("refused", ["push", "pose"])
+def test_a_refusal_in_mid_stream_shifts_no_later_stamp(refused):
+    results, good, array = [], Settings(beam_mode="speech"), MicArray(SQUARE.positions, channel_map=(0, 1, 2, 3))
+    pipeline = Pipeline(good, results.append)
+    pipeline.configure(good, array)
+    pipeline.process(piece(0, restart=True))
+    if refused == "push":
+        pipeline.configure(good.updated({"playback_channels": [5]}), array)
+    else:
+        pipeline.poses = _RefusedPoses()
+    for first in (SIZE, 2 * SIZE):
+        with pytest.raises(InputError):
+            pipeline.process(piece(first))
+    pipeline.poses = None
+    pipeline.configure(good, array)
+    pipeline.process(piece(3 * SIZE))
+    assert (pipeline.processed_samples, pipeline.lost_samples) == (2 * SIZE, 2 * SIZE)
+    assert results[-1].time_ns(results[-1].output.first_sample) == 3 * SIZE * 10**9 // RATE

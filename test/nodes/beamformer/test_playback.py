@@ -1,9 +1,13 @@
 """The ``playback`` topic, and what the diagnostics say of it."""
 
+import json
+
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
+
+from std_msgs.msg import Empty
 
 from benchmarks.node_rig import frame
 from krylov_beam_ros import load_array
@@ -13,7 +17,7 @@ from krylov_beam_ros.nodes.common.publishing import Outlet, message_class
 
 from ...dsp.echo.rooms import ROBOT_DEG, echo_of, voice
 from ...scenes import level_db
-from ..feeding import ARRAY, RATE, Feeder, noise
+from ..feeding import ARRAY, RATE, SIZE, Feeder, end_of, noise
 
 AT_THE_ROBOT = {"beam_mode": "speech", "beam_azimuths_deg": [ROBOT_DEG], "beam_elevations_deg": [30.0]}
 PLAYED = voice(1, 4.096).astype(np.float32)
@@ -52,4 +56,37 @@ def test_audio_common_with_an_info_of_its_own(rig):
     rig.hears("playback came before its AudioInfo")
     info.send({"channels": 1, "sample_rate": 16000, "sample_format": "F32LE", "coding_format": "wave"})
     rig.until(lambda: "problem.playback_no_info" not in rig.figures())
+    check_cancelled(rig, feeder)
+
+
+def test_wrong_playback_channels_cost_their_time_and_shift_no_stamp(rig, tmp_path):
+    geometry = {"positions": load_array(ARRAY).positions.tolist(), "channel_map": [0, 1, 2, 3]}
+    (tmp_path / "array.yaml").write_text(json.dumps(geometry))
+    feeder, samples = Feeder(rig, array=tmp_path / "array.yaml", beam_mode="speech"), noise(96)
+    feeder.send(samples, order=range(32))
+    rig.until(lambda: rig.figures().get("processed_samples") == str(32 * SIZE))
+    assert rig.set("playback_channels", [5.0]).successful
+    feeder.send(samples, order=range(32, 64))
+    rig.hears("playback_channels is [5]")
+    rig.until(lambda: rig.figures()["lost_samples"] == str(32 * SIZE))
+    assert rig.set("playback_channels", [-1.0]).successful
+    feeder.send(samples, order=range(64, 96))
+    rig.until(lambda: end_of(feeder.frames[-1]) > 88 * SIZE)
+    later = [each for each in feeder.frames if each.first_sample >= 32 * SIZE]
+    stamp = later[0].header.stamp
+    assert later[0].first_sample == 64 * SIZE
+    assert stamp.sec * 10**9 + stamp.nanosec == feeder.origin_ns + 64 * SIZE * 10**9 // RATE
+
+
+def test_a_stop_beside_a_remapped_playback_drops_the_queued_reply(rig):
+    feeder = Feeder(rig, "-r", "playback:=tts/audio", **AT_THE_ROBOT)
+    publisher = rig.node.create_publisher(AudioFrame, "tts/audio", 10)
+    stop = rig.node.create_publisher(Empty, "tts/audio/stop", 10)
+    rig.connect(publisher, stop)
+    with feeder.at_once():  # so the node finds all three waiting, and must put them in order itself
+        publisher.publish(frame(voice(3, 8.0)[:, None].astype(np.float32), 0, RATE, feeder.origin_ns))
+        stop.publish(Empty())
+        publisher.publish(frame(PLAYED[:, None], 0, RATE, feeder.origin_ns))
+    for each in (publisher, stop):
+        each.wait_for_all_acked()
     check_cancelled(rig, feeder)

@@ -32,7 +32,7 @@ class Local:
     """The node, which works only inside ``until``."""
 
     def __init__(self):
-        self.node, self.executor = beamformer.Beamformer(), SingleThreadedExecutor()
+        self.node, self.executor = beamformer.BeamformerNode(), SingleThreadedExecutor()
         self.executor.add_node(self.node)
         self.node.change({"array": ARRAY, "max_latency_s": 600})
 
