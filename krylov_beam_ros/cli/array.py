@@ -1,4 +1,4 @@
-"""``krylov-beam array``: what a geometry looks like, and what it can hear."""
+"""``krylov-beam array``: what a geometry looks like, and which directions it resolves."""
 
 from __future__ import annotations
 

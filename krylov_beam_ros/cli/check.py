@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def take_of(paths: Sequence[str], args: argparse.Namespace, array: MicArray) -> Take:
-    """Listen to a recording, and refuse one that tells nothing."""
+    """Measure a recording, and refuse one that has no usable sound."""
     speed = SPECS["sound_speed"].check(args.sound_speed)
     with opened(expanded(paths), args, array) as recording:
         from ..dsp.wiring.verdict import listen  # Numba takes a second to import.

@@ -89,7 +89,7 @@ def _compare(name: str, first: StoredResult, second: StoredResult, args: argpars
     has, lacks = (first, second) if name in first.sounds or name in first.tables else (second, first)
     optional = name.rpartition("/")[2] in ("audio", "playback") or (name == "summary" and lacks.is_bag)
     optional |= name.rpartition("/")[2] == "voice" and not lacks.is_bag
-    # With the scan off, or nothing said, a folder has empty tables where a bag has no topics; a recorder's are empty.
+    # With the scan off, or no speech, a folder has empty tables where a bag has no topics; a recorder's are empty.
     empty = (lacks.is_bag or has.is_bag) and name in has.tables and next(has.tables[name](), None) is None
     if (optional or empty) and not args.only:
         return None

@@ -66,13 +66,13 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _replaced_bag(folder: Path, inputs: list[str], writing_bag: bool) -> list[str]:
-    """An earlier run's bag goes with its other results. An input, or a folder that is not ours, is never replaced."""
+    """An earlier run's bag goes with its other results. An input, or a folder of the user's, is never replaced."""
     listed = results.read_summary(folder).get("files")
-    ours = isinstance(listed, list) and results.BAG in listed
-    if writing_bag and not ours and os.path.lexists(folder / results.BAG):
+    from_earlier_run = isinstance(listed, list) and results.BAG in listed
+    if writing_bag and not from_earlier_run and os.path.lexists(folder / results.BAG):
         raise InputError(f"{folder / results.BAG} exists and is not from an earlier run; move it, or change --out")
-    obsolete = [results.BAG] if ours else []
-    if ours:
+    obsolete = [results.BAG] if from_earlier_run else []
+    if from_earlier_run:
         results.check_bag_alone(folder)
     for given in inputs:
         path = Path(given).resolve()

@@ -49,7 +49,7 @@ def write_synthetic(folder: Path, duration_s: float, seed: int) -> None:
 
 
 def is_synthetic(path: Path) -> bool:
-    """Whether the header says so, whatever the file is called by now."""
+    """Whether the header marks the file as synthetic, whatever its name."""
     try:
         with path.open("rb") as file:
             compressed = file.read(len(GZIP_MAGIC)) == GZIP_MAGIC

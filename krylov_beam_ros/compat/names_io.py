@@ -69,4 +69,5 @@ MOVED = {
     "old_names": "compat.finder",
     "stream.playback:PlaybackQueue.feed": "compat.recorded_playback:feed_queue",
     "stream.reordering:Run": "stream.reordering:Timeline",
+    "stream.reordering:Timeline.holding": "compat.node_methods:holding",
 }

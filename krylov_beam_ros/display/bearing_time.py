@@ -41,7 +41,7 @@ def _seam_deg(busy_deg: np.ndarray) -> float:
 
 def _angle_axis(azimuth_deg: np.ndarray, elevation_deg: np.ndarray, seam_deg: float) -> _Axis:
     azimuths = np.unique(np.round(azimuth_deg, 4) % 360)
-    if len(azimuths) <= 2 < len(np.unique(elevation_deg)):  # an upright line hears elevation only
+    if len(azimuths) <= 2 < len(np.unique(elevation_deg)):  # an upright line resolves only elevation
         low, high = float(elevation_deg.min()), float(elevation_deg.max())
         rows = np.linspace(low, high, 361)
         return _Axis("Elevation", (low, high), np.abs(rows[:, None] - elevation_deg).argmin(axis=1)[None])

@@ -1,4 +1,4 @@
-"""Terminal output in which the user's own text stays text."""
+"""Terminal output that escapes control characters and markup in the user's text."""
 
 from __future__ import annotations
 

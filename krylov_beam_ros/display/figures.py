@@ -28,7 +28,7 @@ def new_figure(width: float, height: float, fitted: bool = True) -> Any:
 
 
 def literal(text: str, length: int = 90) -> str:
-    """A user's text as a label: no mathematics, nothing that the default font lacks, and not endless."""
+    """A user's text as a label: no mathematics, nothing that the default font lacks, and of limited length."""
     from matplotlib.font_manager import findfont, get_font
 
     font = get_font(findfont("DejaVu Sans"))

@@ -21,7 +21,7 @@ _ARROW, _CUBE, _SPHERE, _LINE_STRIP, _SPHERE_LIST, _TEXT = 0, 1, 2, 4, 7, 9
 _DELETE = 2
 _MAX_LOBE_POINTS = 720
 _FAINT_EVIDENCE = 0.005
-"""The lobe is scaled to its peak, but less than this is not blown up."""
+"""The lobe is scaled to its peak, but a peak below this is not magnified."""
 _MAX_ID = 2**31
 _GREY, _BLUE, _AMBER, _WHITE = (0.7, 0.7, 0.7), (0.25, 0.6, 1.0), (1.0, 0.75, 0.1), (1.0, 1.0, 1.0)
 _GREEN, _RED = (0.2, 0.85, 0.35), (1.0, 0.25, 0.2)
@@ -31,7 +31,7 @@ _SOURCE_COLOURS = tuple(
     for lift, gain in ((0.0, 1.0), (0.6, 0.4), (0.0, 0.6))
     for red, green, blue in _HUES
 )
-"""Full, pale and dark: more than ``max_sources`` can be."""
+"""Full, pale and dark shades, which give more colours than the highest ``max_sources``."""
 _ARRAY_RADIUS = 0.7
 """The share of the reach that the microphones may take."""
 _FLOOR_M, _FLOOR_DEPTH_M = 40.0, 0.004
@@ -145,19 +145,19 @@ def words(array: MicArray, captions: Iterable[Caption], tracked: Iterable[Source
 def positions(found: Iterable[SourcePosition], colours: dict[int, Colour]) -> list[Marker]:
     """A labelled ball at each position, in an ellipsoid of two standard deviations. These are in the fixed frame."""
     drawn = []
-    for own in found:
-        (narrow, wide), axes = np.linalg.eigh(own.covariance_m2[:2, :2])
-        scale = tuple(4 * math.sqrt(variance) for variance in (wide, narrow, own.covariance_m2[2, 2]))
+    for position in found:
+        (narrow, wide), axes = np.linalg.eigh(position.covariance_m2[:2, :2])
+        scale = tuple(4 * math.sqrt(variance) for variance in (wide, narrow, position.covariance_m2[2, 2]))
         turn = dict(zip("xyzw", yaw(math.degrees(math.atan2(axes[1, 1], axes[0, 1])))))
-        at, above = _points(np.array(own.position_m) + np.outer((0, 0.15 + scale[2] / 2), (0, 0, 1)))
-        number, colour = own.id % _MAX_ID, colours[own.id]
+        at, above = _points(np.array(position.position_m) + np.outer((0, 0.15 + scale[2] / 2), (0, 0, 1)))
+        number, colour = position.id % _MAX_ID, colours[position.id]
         drawn += [
             _marker("positions", number, _SPHERE, (0.1,) * 3, colour, pose={"position": at}),
             _marker(
                 "positions/spread", number, _SPHERE, scale, colour, 0.3, pose={"position": at, "orientation": turn}
             ),
             _marker(
-                "positions/labels", number, _TEXT, (0.15,) * 3, colour, text=f"#{own.id}", pose={"position": above}
+                "positions/labels", number, _TEXT, (0.15,) * 3, colour, text=f"#{position.id}", pose={"position": above}
             ),
         ]
     return drawn

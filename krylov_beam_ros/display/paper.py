@@ -101,14 +101,14 @@ def save_steps(path: Path, results: Sequence[StepsResult]) -> None:
     figure = new_figure(10.5, 3.6)
     accuracy, broken, cost = figure.subplots(1, 3, sharex=True)
     for method, guarded in (("lanczos", True), ("lanczos_unguarded", False)):
-        own = [result for result in results if result.guarded == guarded]
-        steps = [result.steps for result in own]
+        chosen = [result for result in results if result.guarded == guarded]
+        steps = [result.steps for result in chosen]
         style = {**line(method), "marker": "o", "markersize": 4}
-        median = [result.median_mu_ratio for result in own]
+        median = [result.median_mu_ratio for result in chosen]
         accuracy.plot(steps, median, **style)
-        accuracy.fill_between(steps, [result.low_mu_ratio for result in own], median, color=style["color"], alpha=0.12)
-        broken.plot(steps, [100 * result.scan_share_under_floor for result in own], clip_on=False, **style)
-        cost.plot(steps, [result.cost_ratio for result in own], **style)
+        accuracy.fill_between(steps, [each.low_mu_ratio for each in chosen], median, color=style["color"], alpha=0.12)
+        broken.plot(steps, [100 * result.scan_share_under_floor for result in chosen], clip_on=False, **style)
+        cost.plot(steps, [result.cost_ratio for result in chosen], **style)
     for axes in (accuracy, cost):
         axes.axhline(1.0, **{**line("evd"), "linewidth": 1.5}, zorder=1)
     broken.set_yscale("symlog", linthresh=0.01)

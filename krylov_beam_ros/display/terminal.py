@@ -53,10 +53,10 @@ class Dashboard:
         parts = [] if self.spectrum or self.wng_db else [self.waiting]
         if self.spectrum is not None:
             peak = self.spectrum.azimuth_deg[np.argmax(self.spectrum.power_db)]
-            heard = ", ".join(
+            sources = ", ".join(
                 f"#{each.id} at {round(each.azimuth_deg) % 360}" for each in self.spectrum.sources if each.active
             )
-            parts += [f"peak at {peak:.0f} deg", f"sources: {heard or 'none'}"]
+            parts += [f"peak at {peak:.0f} deg", f"sources: {sources or 'none'}"]
         if self.wng_db:
             parts.append(self._wng_text())
         return replace_controls(" | ".join([*parts, *self.problems]), "?")
@@ -69,8 +69,8 @@ class Dashboard:
             text = replace_controls(problem, "?")
             head += [Text(text[at : at + width], "red") for at in range(0, min(len(text), 2 * width), width)]
         foot = [*self._wng_lines(columns, bars), *self._source_lines()]
-        for said in (caption.line for caption in self.words):
-            foot.append(Text(said.encode("ascii", "replace").decode() if ascii_only else said, "bold"))
+        for caption_line in (caption.line for caption in self.words):
+            foot.append(Text(caption_line.encode("ascii", "replace").decode() if ascii_only else caption_line, "bold"))
         rows = min(_MAX_ROWS, max(2, height - len(head) - len(foot) - 4))
         lines = [*head, *self._spectrum_lines(columns, rows, bars), *foot][: max(1, height - 1)]
         for line in lines:
@@ -105,8 +105,8 @@ class Dashboard:
         lines.append(
             _marks("degrees", columns, [(column(t), f"|{t if profile.upright else t % 360:.0f}") for t in ticks])
         )
-        heard = [((each.azimuth_deg, each.elevation_deg), f"#{each.id}") for each in spectrum.sources if each.active]
-        lines.append(_marks("heard", columns, [(nearest(where), name) for where, name in heard], "bold magenta"))
+        sources = [((each.azimuth_deg, each.elevation_deg), f"#{each.id}") for each in spectrum.sources if each.active]
+        lines.append(_marks("heard", columns, [(nearest(where), name) for where, name in sources], "bold magenta"))
         if self.truth_deg:
             lines.append(_marks("truth", columns, [(nearest(where), "*") for where in self.truth_deg], "bold green"))
         lines.append(_marks("beams", columns, [(nearest(where), "^") for where in self.beams_deg], "bold yellow"))

@@ -1,4 +1,4 @@
-"""``open_recording``: one door to sound files, mono sets, headerless PCM, pipes, SIO files and bags."""
+"""``open_recording``, which opens sound files, mono sets, headerless PCM, pipes, SIO files and bags."""
 
 from __future__ import annotations
 

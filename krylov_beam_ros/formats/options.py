@@ -43,7 +43,7 @@ def settings_from(args: argparse.Namespace, base: Settings | None = None) -> tup
 
 
 def aims_beams(args: argparse.Namespace) -> bool:
-    """Whether the options say where the beams point: only then do they come out the same from unlike defaults."""
+    """Whether the options set where the beams point, found by applying them to two different defaults."""
     unlike = Settings(beam_azimuths_deg=(1.0,), beam_elevations_deg=(1.0,), follow_sources=True)
     try:
         one, other = settings_from(args)[0], settings_from(args, unlike)[0]

@@ -26,7 +26,7 @@ NODE_PARAMETERS = frozenset(
 )
 """Parameters of this package's nodes that are no settings of the engine."""
 RCLPY_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
-"""How the names of rclpy's own begin."""
+"""Prefixes of the parameters that rclpy itself declares."""
 
 
 def read_parameter_file(path: PathLike) -> dict[str, dict[str, Any]]:
@@ -113,22 +113,22 @@ def replay_sample_rate(path: PathLike) -> float:
 def _beamformer_parameters(sections: dict[str, dict[str, Any]], path: PathLike) -> tuple[dict[str, Any], list[str]]:
     """Merge the sections that a node called beamformer would read, in any namespace."""
     names = {pattern: pattern.rpartition("/")[2] for pattern in sections}
-    ours = [pattern for pattern in sections if fnmatchcase(_NODE, names[pattern])]
-    strangers = [
+    matching = [pattern for pattern in sections if fnmatchcase(_NODE, names[pattern])]
+    other_nodes = [
         pattern
         for pattern in sections
-        if pattern not in ours and names[pattern] not in _SIBLINGS and SPECS.keys() & sections[pattern].keys()
+        if pattern not in matching and names[pattern] not in _SIBLINGS and SPECS.keys() & sections[pattern].keys()
     ]
-    if len(named := [pattern for pattern in ours if "*" not in pattern]) > 1:
+    if len(named := [pattern for pattern in matching if "*" not in pattern]) > 1:
         raise InputError(f"{path} has parameters for {' and '.join(named)}; give a file with only one of them")
-    if not ours and len(strangers) != 1:
+    if not matching and len(other_nodes) != 1:
         raise InputError(
             f"{path} has parameters for {', '.join(sections) or 'no node'}, not for {_NODE}; "
             f"put them under '{_NODE}:' or '/**:'"
         )
-    outcome = "are not used" if ours else "are used here, but a node of the usual name would ignore them"
+    outcome = "are not used" if matching else "are used here, but a node of the usual name would ignore them"
     warnings = [
         f"{path} has settings for the node {pattern}, not for {_NODE}. They {outcome}; put them under '/**:'."
-        for pattern in strangers
+        for pattern in other_nodes
     ]
-    return {name: value for pattern in ours or strangers for name, value in sections[pattern].items()}, warnings
+    return {name: value for pattern in matching or other_nodes for name, value in sections[pattern].items()}, warnings

@@ -13,12 +13,12 @@ def positions_fields(header: Fields, positions: Iterable[SourcePosition]) -> Fie
     """A ``SourcePositionArray``."""
     rows = [
         {
-            "id": own.id,
-            "position": dict(zip("xyz", own.position_m)),
-            "covariance": own.covariance_m2.ravel(),
-            "position_std_m": own.std_m,
+            "id": estimate.id,
+            "position": dict(zip("xyz", estimate.position_m)),
+            "covariance": estimate.covariance_m2.ravel(),
+            "position_std_m": estimate.std_m,
         }
-        for own in positions
+        for estimate in positions
     ]
     return {"header": header, "positions": rows}
 

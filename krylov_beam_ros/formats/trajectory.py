@@ -15,7 +15,7 @@ _LARGEST_BYTES = 256 << 20
 _LAYOUT = "t x y z qx qy qz qw"
 _NAMES = {"time": "t", "timestamp": "t", "stamp": "t", "tx": "x", "ty": "y", "tz": "z"}
 _STEP_S, _LONGEST_FILLED_S = 0.02, 1.05
-"""Poses are filled in at this step, across gaps up to the second figure. A file, unlike a topic, knows what comes."""
+"""The step at which poses are interpolated, and the longest gap that is. A file, unlike a topic, has the next pose."""
 _JUMP_DEG_S, _JUMP_M_S = 400.0, 4.0
 """A faster change is a jump, and is left as one."""
 

@@ -38,7 +38,7 @@ def capon(covariance: np.ndarray, steering: np.ndarray) -> Capon:
 
 
 class ScaledProjection:
-    """Cox's scaled projection: an LMS step within the look direction's null space, shrunk to meet the WNG floor.
+    """Scaled projection (Cox et al., 1987): an LMS step in the look direction's null space, shrunk to the WNG floor.
 
     There is one filter for each of (G, M) directions in each of ``bins`` independent streams. The step is
     ``step`` over the snapshot's energy.

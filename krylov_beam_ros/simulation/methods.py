@@ -29,7 +29,7 @@ SLIDING: dict[str, dict[str, Any]] = {
     "unloaded": {"loading": "fixed", "fixed_loading": 0.0, "wng_guard": False},
     "delay_and_sum": {"loading": "delay_and_sum"},
 }
-"""The guard is off wherever a rule's own promise, or lack of one, is what the study shows."""
+"""The WNG guard is off wherever the study shows whether a loading rule keeps the floor by itself."""
 METHODS = ("omniscient", *SLIDING, "cox", "batch_capon")
 
 

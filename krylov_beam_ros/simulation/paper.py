@@ -1,4 +1,4 @@
-"""The paper's scene: its constants, its interferers' comings and goings, and the same scene as audio."""
+"""The paper's scene: its constants, the births and deaths of its interferers, and the same scene as audio."""
 
 from __future__ import annotations
 

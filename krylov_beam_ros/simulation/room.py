@@ -1,4 +1,4 @@
-"""A box-shaped room, by the image-source method of Allen and Berkley."""
+"""A box-shaped room, by the image-source method (Allen and Berkley, 1979)."""
 
 from __future__ import annotations
 

@@ -74,7 +74,7 @@ class Scene(ABC):
         return noise * amplitude(level_db)
 
     def _plane_wave(self, signal: Signal, start: int, count: int, source: TrueSource) -> np.ndarray:
-        """A unit-power ``signal`` as the microphones hear it from the direction and at the level of ``source``."""
+        """A unit-power ``signal`` at the microphones, from the direction and at the level of ``source``."""
         towards = heading(source.azimuth_deg, source.elevation_deg)
         delays = -(self.array.centred @ towards) * self.sample_rate / self.sound_speed
         return amplitude(source.level_db) * delayed(signal, start, count, delays)

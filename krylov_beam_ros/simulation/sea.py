@@ -89,8 +89,8 @@ class SeaScene(Scene):
         vessels = []
         for number, (place, level_db, reference_m) in enumerate(places, 1):
             azimuth_deg = math.degrees(math.atan2(place[1], place[0])) % 360.0
-            heard_db = level_db + float(_spreading_db(math.hypot(*place), reference_m))
-            vessels.append((TrueSource(number, azimuth_deg, 0.0, heard_db, number == 1), place))
+            received_db = level_db + float(_spreading_db(math.hypot(*place), reference_m))
+            vessels.append((TrueSource(number, azimuth_deg, 0.0, received_db, number == 1), place))
         return vessels
 
     def _ranges(self, places: np.ndarray) -> np.ndarray:

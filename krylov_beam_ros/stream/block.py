@@ -17,11 +17,11 @@ class Block:
     stamp_ns: int = 0
     """The time of the first sample."""
     first_sample: int | None = None
-    """None where the message does not say."""
+    """None if the message has no index."""
     frame_id: str = ""
     stamped: bool = True
     """False where ``stamp_ns`` is only the time of arrival."""
     sender: bytes = b""
-    """Identifies the publisher, where the middleware tells."""
+    """Identifies the publisher, if the middleware provides that."""
     sequence: int | None = None
-    """The publisher's count of its messages, where the middleware tells."""
+    """The publisher's count of its messages, if the middleware provides that."""

@@ -19,9 +19,9 @@ AddPose = Callable[[float, Any, Any], None]
 _SECOND_NS = 10**9
 _STALE_NS = 3 * _SECOND_NS
 """A link that has been silent for so long is no longer held."""
-_PATIENCE_S = 2.0
+_WARN_AFTER_S = 2.0
 _STILL_PERIOD_NS = _SECOND_NS // 10
-_LONGEST_SPIN_S = 0.5
+_MAX_GYRO_STEP_S = 0.5
 
 
 class PoseFeed:
@@ -37,13 +37,13 @@ class PoseFeed:
         """What was wrong with the last message that was left out."""
         self.lead: Link | None = None
         self._body_topic, self._body_frame, self._body = body_topic, "", Link("")
-        self._spun = IDENTITY
+        self._imu_orientation = IDENTITY
         self.restart()
 
     def restart(self) -> None:
-        """The engine has been reset."""
+        """Call after the engine has been reset."""
         self._given_ns: int | None = None
-        self._starved_s, self._unmounted_s = 0.0, math.inf
+        self._without_poses_s, self._unmounted_s = 0.0, math.inf
 
     def take(self, type_name: str, message: Any, static: bool = False) -> None:
         """A message that is no pose is left out, and named in ``refusal``."""
@@ -70,16 +70,16 @@ class PoseFeed:
         end_ns, chain = stamp_ns + round(length_s * 1e9), self.chain(frame)
         if self._given_ns is None or self._given_ns > end_ns + _SECOND_NS:
             self._given_ns = stamp_ns - _SECOND_NS // 2
-        self._starved_s += length_s
+        self._without_poses_s += length_s
         moving = [link for link in chain.links if not link.static] if chain else []
         if chain and all(link.stamps_ns[-1] > stamp_ns - _STALE_NS for link in moving):
-            for own_ns in self._stamps(moving, max(self._given_ns, stamp_ns - _STALE_NS), end_ns):
-                pose = chain.at(own_ns)
+            for pose_ns in self._stamps(moving, max(self._given_ns, stamp_ns - _STALE_NS), end_ns):
+                pose = chain.at(pose_ns)
                 add_pose(
-                    time_s + (own_ns - stamp_ns) * 1e-9, pose.position if self.fixed_frame else ZERO, pose.orientation
+                    time_s + (pose_ns - stamp_ns) * 1e-9, pose.position if self.fixed_frame else ZERO, pose.orientation
                 )
-                self._given_ns, self._starved_s = own_ns, 0.0
-        self.trouble = self._trouble(frame, moving if chain else None, stamp_ns, time_s)
+                self._given_ns, self._without_poses_s = pose_ns, 0.0
+        self.trouble = self._diagnose(frame, moving if chain else None, stamp_ns, time_s)
         for link in (*self.tree.links.values(), self._body) if chain else ():
             if len(link.poses) > 512:
                 link.keep(len(link.span(stamp_ns - _STALE_NS, 2**63)) + 1 if link in moving else 1)
@@ -102,12 +102,12 @@ class PoseFeed:
         )
         return self.lead.span(after_ns, until_ns)
 
-    def _trouble(self, frame: str, moving: list[Link] | None, stamp_ns: int, time_s: float) -> str | None:
+    def _diagnose(self, frame: str, moving: list[Link] | None, stamp_ns: int, time_s: float) -> str | None:
         without = "tracking goes on without poses"
-        if self._starved_s <= _PATIENCE_S:
+        if self._without_poses_s <= _WARN_AFTER_S:
             unmounted = self._body_frame and moving and not self.tree.chain(self._body_frame, frame)
             self._unmounted_s = min(self._unmounted_s, time_s) if unmounted else math.inf
-            if time_s - self._unmounted_s > _PATIENCE_S:
+            if time_s - self._unmounted_s > _WARN_AFTER_S:
                 return (
                     f"no transform leads from {self._body_frame!r} to {frame!r}, so the two are taken to coincide; "
                     "publish the array's mounting on /tf_static"
@@ -126,16 +126,23 @@ class PoseFeed:
         return f"the poses of {source} are {side} than the audio, so {without}; check their publisher, and use_sim_time"
 
     def _imu_pose(self, imu: Any, stamp_ns: int) -> Transform:
-        """An IMU that estimates no orientation still tells how fast it turns."""
-        own = imu.orientation
-        if imu.orientation_covariance[0] >= 0 and (own.x, own.y, own.z, own.w) not in ((0, 0, 0, 0), IDENTITY):
-            self._spun = _pose(None, own).orientation
-        elif self._body.stamps_ns and 0 < (elapsed_s := (stamp_ns - self._body.stamps_ns[-1]) * 1e-9) < _LONGEST_SPIN_S:
+        """The IMU's orientation or, if it estimates none, the integral of its angular velocity."""
+        stated = imu.orientation
+        if imu.orientation_covariance[0] >= 0 and (stated.x, stated.y, stated.z, stated.w) not in (
+            (0, 0, 0, 0),
+            IDENTITY,
+        ):
+            self._imu_orientation = _pose(None, stated).orientation
+        elif (
+            self._body.stamps_ns and 0 < (elapsed_s := (stamp_ns - self._body.stamps_ns[-1]) * 1e-9) < _MAX_GYRO_STEP_S
+        ):
             rate = imu.angular_velocity
             if not math.isfinite(rate.x + rate.y + rate.z):
                 raise InputError("its angular velocity is not finite")
-            self._spun = product(self._spun, spin((rate.x * elapsed_s, rate.y * elapsed_s, rate.z * elapsed_s)))
-        return Transform(ZERO, self._spun)
+            self._imu_orientation = product(
+                self._imu_orientation, spin((rate.x * elapsed_s, rate.y * elapsed_s, rate.z * elapsed_s))
+            )
+        return Transform(ZERO, self._imu_orientation)
 
 
 def _pose(position: Any, orientation: Any) -> Transform:

@@ -11,14 +11,14 @@ from .block import Block
 MAX_GAP_S = 10.0
 """A longer gap is counted, but not bridged: the stream starts anew after it."""
 _REORDER_BLOCKS = 3
-"""Blocks held back in the hope that a missing one is only late."""
+"""Blocks held back while one is missing. More would repair worse reordering, and add latency at a real loss."""
 _JUMP_S = 0.5
 """Stamps that are off by less than this are jitter."""
 _CLOCK_STEP_S = 3600.0
 _SLEW_S = 10.0
 """The time constant with which the smoothed stamps follow a drifting clock."""
 _EXACT_SAMPLES = 2.0
-_MAX_DOUBTFUL_BLOCKS = 256
+_MAX_LATE_BLOCKS = 256
 
 
 @dataclass(eq=False)
@@ -53,16 +53,11 @@ class Timeline:
         self.expected = first.first_sample or 0
         self.reordered = 0
         self._anchor = (self.expected, first.stamp_ns)
-        self._fresh = True
+        self._first_piece = True
         self._early: dict[int, Block] = {}
-        self._doubtful: list[Block] = []
+        self._late: list[Block] = []
         self._jitter_s = 0.0
         self._exact_stamps = 0
-
-    @property
-    def holding(self) -> bool:
-        """Whether blocks are held back."""
-        return bool(self._early or self._doubtful)
 
     def on_timeline(self, block: Block) -> bool:
         """Whether the block's stamp agrees with its index in this stream."""
@@ -113,15 +108,15 @@ class Timeline:
             return self._flush_early() + self._place_by_stamp(block)
         self.reordered += any(held > index for held in self._early)
         self._early[index] = block
-        return self._settle([]) + self._flush_early(keep=_REORDER_BLOCKS)
+        return self._release_late([]) + self._flush_early(keep=_REORDER_BLOCKS)
 
     def flush(self) -> list[Piece]:
         """Give up waiting, and return all that is held back."""
-        return self._flush_early() + self._settle(self._lateness())
+        return self._flush_early() + self._release_late(self._lateness())
 
     def _index(self, block: Block) -> int | None:
-        """The block's place, where its index or an exact stamp tells it."""
-        if block.first_sample is not None or self._exact_stamps < 3 or self._doubtful:
+        """The block's place, where its index or an exact stamp gives it."""
+        if block.first_sample is not None or self._exact_stamps < 3 or self._late:
             return block.first_sample
         size = len(block.samples)
         ahead = (block.stamp_ns - self._time_ns(self.expected)) * 1e-9 * self.rate
@@ -139,26 +134,26 @@ class Timeline:
     def _place_by_stamp(self, block: Block) -> list[Piece]:
         """A late stamp is a gap only if the stamps stay late: after a mere stall, the next ones catch up."""
         if not (block.stamped and block.stamp_ns):
-            return [*self._settle([]), self._emit(block, self.expected)]
-        self._doubtful.append(block)
+            return [*self._release_late([]), self._emit(block, self.expected)]
+        self._late.append(block)
         lateness = self._lateness()
         block_s = len(block.samples) / self.rate
         margin_s = 0.5 * block_s + 4.0 * self._jitter_s
         if lateness[-1] < margin_s:
-            return self._settle([])
+            return self._release_late([])
         stays = len(lateness) > _REORDER_BLOCKS and lateness[-1 - _REORDER_BLOCKS] - lateness[-1] < margin_s
-        return self._settle(lateness) if stays or len(lateness) >= _MAX_DOUBTFUL_BLOCKS else []
+        return self._release_late(lateness) if stays or len(lateness) >= _MAX_LATE_BLOCKS else []
 
     def _lateness(self) -> list[float]:
-        """Seconds by which each doubtful block is late, if nothing is missing."""
+        """Seconds by which each held block is late, if nothing is missing."""
         lateness, index = [], self.expected
-        for block in self._doubtful:
+        for block in self._late:
             lateness.append((block.stamp_ns - self._time_ns(index)) * 1e-9)
             index += len(block.samples)
         return lateness
 
-    def _settle(self, lateness: list[float]) -> list[Piece]:
-        blocks, self._doubtful = self._doubtful, []
+    def _release_late(self, lateness: list[float]) -> list[Piece]:
+        blocks, self._late = self._late, []
         gap = 0
         if lateness:
             size = len(blocks[0].samples)
@@ -170,19 +165,19 @@ class Timeline:
 
     def _emit(self, block: Block, index: int) -> Piece:
         if block.stamp_ns:
-            self._follow(block, index)
+            self._track_stamp(block, index)
         start = max(index, self.expected)
         lost = start - self.expected
-        restart = self._fresh or lost > MAX_GAP_S * self.rate
-        self._fresh, self.expected = False, index + len(block.samples)
+        restart = self._first_piece or lost > MAX_GAP_S * self.rate
+        self._first_piece, self.expected = False, index + len(block.samples)
         samples = block.samples[start - index :]
         return Piece(samples, self.rate, start, self._time_ns(start), block.frame_id, lost, restart)
 
-    def _follow(self, block: Block, index: int) -> None:
+    def _track_stamp(self, block: Block, index: int) -> None:
         """Move the timeline towards the block's stamp: slowly for jitter and drift, at once for a step."""
         predicted = self._time_ns(index)
         error_s = (block.stamp_ns - predicted) * 1e-9
-        if not self._fresh:
+        if not self._first_piece:
             self._jitter_s += 0.1 * (min(abs(error_s), _JUMP_S) - self._jitter_s)
             exact = block.stamped and abs(error_s) * self.rate <= _EXACT_SAMPLES
             self._exact_stamps = self._exact_stamps + 1 if exact else 0

@@ -14,17 +14,17 @@ __all__ = ["MAX_GAP_S", "Piece", "Sequencer"]
 
 _TAKEOVER_S = 0.25
 """Audio that another stream must bring, with none from the present one in between, to replace it."""
-_MAX_RIVAL_BLOCKS = 1024
+_MAX_CANDIDATE_BLOCKS = 1024
 _CLIP_S = 1.0
 """A block this long that counts from 0 may be a whole recording, with nothing more to wait for."""
 
 
 class Sequencer:
-    """Mends lost, repeated and reordered blocks, restarts, jumps in time and second publishers.
+    """Handles lost, repeated and reordered blocks, restarts, jumps in time and second publishers.
 
-    A block that does not fit the stream starts a rival. If the stream goes on, the rival was a repeat or a second
-    publisher, and is left out. If only the rival goes on, the stream has restarted, and the rival takes over from
-    its first block. No clock is read: a live caller calls ``flush`` when the input has paused.
+    A block that does not fit the stream starts a candidate stream. If the stream goes on, the candidate was a repeat
+    or a second publisher, and is left out. If only the candidate goes on, the stream has restarted at its first
+    block. No clock is read: a live caller calls ``flush`` when the input has paused.
     """
 
     def __init__(self) -> None:
@@ -32,8 +32,8 @@ class Sequencer:
         self.ignored_blocks = 0
         self.restarts = 0
         self._timeline: Timeline | None = None
-        self._rival: Timeline | None = None
-        self._rival_blocks: list[Block] = []
+        self._candidate: Timeline | None = None
+        self._candidate_blocks: list[Block] = []
         self._absent_s = 0.0
         self._previous: Block | None = None
         self._sequence: tuple[bytes, int | None] = b"", None
@@ -49,7 +49,7 @@ class Sequencer:
         """Take the next block to arrive. Returns the pieces that are now due, in order."""
         missed = self._missed_before(block)
         if not len(block.samples):
-            self._tell("empty_block", "an audio block was empty and was passed over; check the publisher")
+            self._notify("empty_block", "an audio block was empty and was passed over; check the publisher")
             return []
         previous, self._previous = self._previous, block
         if previous is not None and _is_copy(block, previous):
@@ -59,31 +59,31 @@ class Sequencer:
         if self._timeline is None:
             self._timeline = Timeline(block)
         elif not self._timeline.fits(block):
-            return self._challenge(self._timeline, block)
-        self._drop_rival()
+            return self._put_candidate(self._timeline, block)
+        self._drop_candidate()
         self._absent_s = 0.0
         reordered = self._timeline.reordered
         pieces = self._timeline.put(block, missed)
         if self._timeline.reordered > reordered:
-            self._tell("reordered", "audio blocks came out of order and were put back; check what relays them")
+            self._notify("reordered", "audio blocks came out of order and were put back; check what relays them")
         return self._counted(pieces)
 
     def flush(self, ended: bool = True) -> list[Piece]:
         """Stop waiting for missing blocks, and return what is held back.
 
-        Unless the input has ``ended``, it has only paused, and a stray block or two do not unseat the stream.
+        Unless the input has ``ended``, it has only paused, and a stray block or two do not replace the stream.
         """
         if self._timeline is None:
             return []
-        if self._rival_blocks and not self._is_echo(first := self._rival_blocks[0]):
+        if self._candidate_blocks and not self._is_repeat(first := self._candidate_blocks[0]):
             reformatted = first.sender == self._timeline.last.sender and identity(first) != self._timeline.identity
-            skipped = len(self._rival_blocks) > 1 and self._timeline.skips_to(first)
+            skipped = len(self._candidate_blocks) > 1 and self._timeline.skips_to(first)
             if ended or reformatted or skipped or self._absent_s >= _TAKEOVER_S:
                 return self._take_over(self._timeline) + self._counted(self._timeline.flush())
         return self._counted(self._timeline.flush())
 
     def take_notices(self) -> list[Notice]:
-        """What the user should hear of since the last call: the latest of each kind."""
+        """The notices since the last call: the latest of each kind."""
         notices, self._notices = self._notices, {}
         return list(notices.values())
 
@@ -107,14 +107,15 @@ class Sequencer:
             self._index_unset = self._index_unset or not Timeline(previous).starts_over(block)
         return dataclasses.replace(block, first_sample=None) if self._index_unset else block
 
-    def _challenge(self, timeline: Timeline, block: Block) -> list[Piece]:
-        if self._rival is None or not (
-            self._rival.fits(block) or (self._rival.skips_to(block) and timeline.skips_to(self._rival_blocks[0]))
+    def _put_candidate(self, timeline: Timeline, block: Block) -> list[Piece]:
+        if self._candidate is None or not (
+            self._candidate.fits(block)
+            or (self._candidate.skips_to(block) and timeline.skips_to(self._candidate_blocks[0]))
         ):
-            self._drop_rival()
-            self._rival = Timeline(block)
-        self._rival.put(block)
-        self._rival_blocks.append(block)
+            self._drop_candidate()
+            self._candidate = Timeline(block)
+        self._candidate.put(block)
+        self._candidate_blocks.append(block)
         self._absent_s += _seconds(block)
         if (
             _is_clip(block)
@@ -122,30 +123,30 @@ class Sequencer:
             and (block.sender == timeline.last.sender or _is_clip(timeline.last))
         ):
             return self._take_over(timeline)
-        patience_s = max(_TAKEOVER_S, 2.5 * _seconds(timeline.last))
-        count = len(self._rival_blocks)
+        wait_s = max(_TAKEOVER_S, 2.5 * _seconds(timeline.last))
+        count = len(self._candidate_blocks)
         return (
             self._take_over(timeline)
-            if (self._absent_s >= patience_s and count > 1) or count > _MAX_RIVAL_BLOCKS
+            if (self._absent_s >= wait_s and count > 1) or count > _MAX_CANDIDATE_BLOCKS
             else []
         )
 
     def _take_over(self, old: Timeline) -> list[Piece]:
         pieces = old.flush()
-        blocks, self._rival_blocks, self._rival, self._absent_s = self._rival_blocks, [], None, 0.0
+        blocks, self._candidate_blocks, self._candidate, self._absent_s = self._candidate_blocks, [], None, 0.0
         first = blocks[0]
         if first.first_sample is not None and old.fits(dataclasses.replace(first, sender=old.last.sender)):
             old.identity = identity(first)  # the same stream from a new publisher, such as a restarted relay
         elif not old.skips_to(first):
             self._timeline = Timeline(first)
             self.restarts += 1
-            self._tell("restart", f"{_change(old.last, first)}; starting afresh from there")
+            self._notify("restart", f"{_change(old.last, first)}; starting afresh from there")
         assert self._timeline is not None
         for block in blocks:
             pieces += self._timeline.put(block)
         return self._counted(pieces)
 
-    def _is_echo(self, block: Block) -> bool:
+    def _is_repeat(self, block: Block) -> bool:
         """Whether the block is an earlier part of the present stream."""
         return (
             self._timeline is not None
@@ -153,23 +154,23 @@ class Sequencer:
             and self._timeline.on_timeline(block)
         )
 
-    def _drop_rival(self) -> None:
-        if self._rival_blocks:
-            self._ignore(self._rival_blocks)
-            self._rival, self._rival_blocks = None, []
+    def _drop_candidate(self) -> None:
+        if self._candidate_blocks:
+            self._ignore(self._candidate_blocks)
+            self._candidate, self._candidate_blocks = None, []
 
     def _ignore(self, blocks: list[Block]) -> None:
         self.ignored_blocks += len(blocks)
-        if self._is_echo(blocks[0]):
-            self._tell("repeated", "audio blocks came twice or too late and were left out; check what relays them")
+        if self._is_repeat(blocks[0]):
+            self._notify("repeated", "audio blocks came twice or too late and were left out; check what relays them")
         elif (
             self._timeline
             and blocks[0].sender == self._timeline.last.sender
-            and (odd := _oddity(self._timeline.last, blocks[0]))
+            and (difference := _format_difference(self._timeline.last, blocks[0]))
         ):
-            self._tell("stray_block", f"an audio block with {odd} was left out; check the publisher")
+            self._notify("stray_block", f"an audio block with {difference} was left out; check the publisher")
         else:
-            self._tell(
+            self._notify(
                 "second_stream",
                 "blocks of a second audio stream were left out; give each publisher a topic of its own",
             )
@@ -178,14 +179,14 @@ class Sequencer:
         for piece in pieces:
             if piece.lost:
                 self.lost_samples += piece.lost
-                self._tell(
+                self._notify(
                     "lost",
                     f"{piece.lost} samples were lost before sample {piece.first_sample} ({self.lost_samples} in all); "
                     "check the driver for overruns, and publish reliably with a deeper queue",
                 )
         return pieces
 
-    def _tell(self, kind: str, text: str) -> None:
+    def _notify(self, kind: str, text: str) -> None:
         self._notices[kind] = Notice(kind, text)
 
 
@@ -197,14 +198,14 @@ def _is_clip(block: Block) -> bool:
     return block.first_sample == 0 and _seconds(block) >= _CLIP_S
 
 
-def _oddity(usual: Block, stray: Block) -> str:
+def _format_difference(usual: Block, stray: Block) -> str:
     """How a block's format differs from the stream's, if it does."""
-    oddities = []
+    differences = []
     if stray.samples.shape[1] != usual.samples.shape[1]:
-        oddities.append(f"a channel count of {stray.samples.shape[1]} instead of {usual.samples.shape[1]}")
+        differences.append(f"a channel count of {stray.samples.shape[1]} instead of {usual.samples.shape[1]}")
     if stray.sample_rate != usual.sample_rate:
-        oddities.append(f"a sample rate of {stray.sample_rate:g} instead of {usual.sample_rate:g} Hz")
-    return " and ".join(oddities)
+        differences.append(f"a sample rate of {stray.sample_rate:g} instead of {usual.sample_rate:g} Hz")
+    return " and ".join(differences)
 
 
 def _is_copy(block: Block, previous: Block) -> bool:

@@ -1,4 +1,4 @@
-"""A tree of timed transforms, as TF spreads it. The node and the bag reader share it, and so give the same poses."""
+"""A tree of timed transforms, as TF publishes it. The node and the bag reader share it, and so give the same poses."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class Link:
     rewinds: int = 0
 
     def add(self, stamp_ns: int, pose: Transform) -> None:
-        """In any order."""
+        """Add a pose. Stamps may come in any order."""
         if self.stamps_ns and (self.static or stamp_ns < self.stamps_ns[-1] - _REWOUND_NS):
             self.stamps_ns, self.poses, self.rewinds = [], [], self.rewinds + (not self.static)
         index = bisect.bisect_right(self.stamps_ns, stamp_ns)
@@ -45,7 +45,7 @@ class Link:
         return stamps[bisect.bisect_right(stamps, after_ns) : bisect.bisect_right(stamps, until_ns)]
 
     def at(self, stamp_ns: int) -> Transform:
-        """Never waits for a later sample."""
+        """The interpolated pose; after the newest sample, that sample."""
         stamps, index = self.stamps_ns, max(0, bisect.bisect_right(self.stamps_ns, stamp_ns) - 1)
         if index + 1 == len(stamps) or stamp_ns <= stamps[index] or stamps[index + 1] - stamps[index] > _SMOOTH_NS:
             return self.poses[index]
@@ -64,7 +64,7 @@ class Chain:
 
     @property
     def links(self) -> tuple[Link, ...]:
-        """All of them."""
+        """Every link of the chain."""
         return self.inner + self.outer + self.beyond
 
     def at(self, stamp_ns: int) -> Transform:

@@ -1,4 +1,4 @@
-"""A process that runs one job after another, so that each pays for no imports and a crash costs only its own."""
+"""A process that runs one job after another, so that imports are done once and a crash fails only one job."""
 
 from __future__ import annotations
 
@@ -59,7 +59,7 @@ class Worker:
 def _start() -> subprocess.Popen[bytes]:
     command = [sys.executable, "-c", _MAIN, json.dumps([os.path.abspath(entry) for entry in sys.path])]
     pipe, environment = subprocess.PIPE, _ONE_THREAD | dict(os.environ)
-    # In a session of its own it hears no Ctrl-C, which would look like a crash.
+    # In a session of its own it gets no Ctrl-C, which would look like a crash.
     return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment, start_new_session=True)
 
 
@@ -75,14 +75,14 @@ def _end(process: subprocess.Popen[bytes]) -> int:
     return process.wait()
 
 
-_own = threading.local()
+_thread_state = threading.local()
 
 
 def run_in_cluster(job: Job) -> Outcome:
     """A Dask task. Each of a worker's threads keeps a process of its own, so they share no interpreter lock."""
-    if not hasattr(_own, "worker"):
-        _own.worker = Worker()
-    return _own.worker.run(job)
+    if not hasattr(_thread_state, "worker"):
+        _thread_state.worker = Worker()
+    return _thread_state.worker.run(job)
 
 
 def serve() -> None:

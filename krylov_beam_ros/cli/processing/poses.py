@@ -43,7 +43,7 @@ class Poses(ABC):
 
     @abstractmethod
     def feed(self, add_pose: AddPose, position: int, count: int, restarted: bool) -> None:
-        """Call before pushing ``count`` samples from ``position`` on, and say if the engine was reset for them."""
+        """Call before pushing ``count`` samples from ``position`` on. ``restarted``: the engine was reset for them."""
 
 
 class _FilePoses(Poses):

@@ -64,7 +64,7 @@ class Score:
         """The counts and rates. One that cannot be had is None."""
         found = [match for match in self.matches if match.found]
         errors_deg = [error_deg(match.label, match.main) for match in found if match.label.azimuth_deg is not None]
-        words = sum(bool(said) for passage in self.passages for said, _ in passage.alignment)
+        words = sum(bool(expected) for passage in self.passages for expected, _ in passage.alignment)
         word_errors = sum(_words.errors(passage.alignment) for passage in self.passages)
         return {
             "labels": len(self.matches),
@@ -129,7 +129,7 @@ def _passages(matches: list[Match], false: list[StoredUtterance]) -> list[Passag
     chains += [([], [utterance]) for utterance in false if utterance.text]
     passages = []
     for labels, utterances in chains:
-        said = _words.normalised(" ".join(label.text for label in labels))
+        expected = _words.normalised(" ".join(label.text for label in labels))
         written = _words.normalised(" ".join(utterance.text for utterance in utterances))
-        passages.append(Passage((labels[0] if labels else utterances[0]).start_s, _words.align(said, written)))
+        passages.append(Passage((labels[0] if labels else utterances[0]).start_s, _words.align(expected, written)))
     return sorted(passages, key=lambda passage: passage.start_s)

@@ -40,11 +40,11 @@ def _spelt(word: str) -> str:
 
 def align(reference: Sequence[str], hypothesis: Sequence[str]) -> Alignment:
     """An alignment with the fewest substitutions, deletions and insertions."""
-    heard, steps = np.array(hypothesis, str), np.arange(len(hypothesis) + 1, dtype=np.int32)
+    written, steps = np.array(hypothesis, str), np.arange(len(hypothesis) + 1, dtype=np.int32)
     costs = [steps]
     for word in reference:
         row = costs[-1] + 1
-        row[1:] = np.minimum(row[1:], costs[-1][:-1] + (heard != word))
+        row[1:] = np.minimum(row[1:], costs[-1][:-1] + (written != word))
         costs.append(np.minimum.accumulate(row - steps) + steps)
     pairs, i, j = [], len(reference), len(hypothesis)
     while i or j:
@@ -62,13 +62,13 @@ def align(reference: Sequence[str], hypothesis: Sequence[str]) -> Alignment:
 
 def errors(alignment: Alignment) -> int:
     """Substitutions, deletions and insertions."""
-    return sum(said != heard for said, heard in alignment)
+    return sum(expected != written for expected, written in alignment)
 
 
 def diff(alignment: Alignment) -> str:
     """The words as ``git diff --word-diff`` marks them: ``[-said-]{+written+}``."""
     parts = []
     for same, pairs in itertools.groupby(alignment, lambda pair: pair[0] == pair[1]):
-        said, heard = (" ".join(filter(None, side)) for side in zip(*pairs))
-        parts.append(said if same else f"[-{said}-]" * bool(said) + f"{{+{heard}+}}" * bool(heard))
+        expected, written = (" ".join(filter(None, side)) for side in zip(*pairs))
+        parts.append(expected if same else f"[-{expected}-]" * bool(expected) + f"{{+{written}+}}" * bool(written))
     return " ".join(parts)

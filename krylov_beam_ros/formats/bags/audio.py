@@ -38,7 +38,7 @@ class BagRecording(Recording):
 
     def __init__(self, path: PathLike, topic: str | None = None, raw: RawFormat | None = None) -> None:
         self.warnings = []
-        self._tallies: dict[str, str] = {}
+        self._latest_warnings: dict[str, str] = {}
         self.bag = Bag(path, self.warn)
         self._topics = _audio_topics(self.bag, topic)
         self.topic = self._topics[0].name
@@ -73,14 +73,14 @@ class BagRecording(Recording):
             except (InputError, AttributeError) as error:
                 unknown = f"its {topic.type_name} has other fields than the known ones; record an AudioFrame instead"
                 self._refusal = str(error) if isinstance(error, InputError) else unknown
-                self._tell("refused", f"messages were left out: {self._refusal}")
+                self._warn_latest("refused", f"messages were left out: {self._refusal}")
 
-    def _tell(self, kind: str, text: str) -> None:
+    def _warn_latest(self, kind: str, text: str) -> None:
         """Keep one warning of each kind, the latest."""
         sentence = f"On {self.topic}, {text}."
-        if self._tallies.get(kind) in self.warnings:
-            self.warnings.remove(self._tallies[kind])
-        self._tallies[kind] = sentence
+        if self._latest_warnings.get(kind) in self.warnings:
+            self.warnings.remove(self._latest_warnings[kind])
+        self._latest_warnings[kind] = sentence
         self.warn(sentence)
 
     def _ordered(self) -> Iterator[Piece]:
@@ -89,14 +89,14 @@ class BagRecording(Recording):
             pieces = sequencer.put(block) if block else sequencer.flush()
             for notice in sequencer.take_notices():
                 lost = f"{notice.text.partition(';')[0]}; {_LOSS_ADVICE}"
-                self._tell(notice.kind, lost if notice.kind == "lost" else notice.text)
+                self._warn_latest(notice.kind, lost if notice.kind == "lost" else notice.text)
             yield from pieces
 
     def _with_gaps(self) -> Iterator[np.ndarray | Gap]:
         position = 0
         for count, piece in enumerate(self._ordered()):
             if (piece.sample_rate, piece.samples.shape[1]) != (self.sample_rate, self.channels):
-                self._tell(
+                self._warn_latest(
                     "format",
                     f"audio of {piece.samples.shape[1]} channels at {piece.sample_rate:g} Hz was left out, as the bag "
                     f"starts with {self.channels} at {self.sample_rate:g} Hz; split the bag to process it",
@@ -104,7 +104,7 @@ class BagRecording(Recording):
                 continue
             lost = piece.lost
             if lost > MAX_SILENCE_S * self.sample_rate:
-                self._tell(
+                self._warn_latest(
                     "long_gap", f"a gap of {lost / self.sample_rate:.0f} s was cut out, so later times are early"
                 )
                 lost = 0
@@ -123,7 +123,7 @@ class BagRecording(Recording):
 
 
 def _audio_topics(bag: Bag, wanted: str | None) -> list[Topic]:
-    """The one audio topic; a list, because the files of a bag may word its definition differently."""
+    """The one audio topic; a list, because the files of a bag may hold different definitions of its type."""
     audio = [topic for topic in bag.topics if topic.type_name in AUDIO_TYPES]
     if not audio:
         others = ", ".join(sorted({f"{topic.name} ({topic.type_name})" for topic in bag.topics})[:8])
@@ -142,9 +142,9 @@ def _info_topics(bag: Bag, audio: Topic) -> list[Topic]:
     if audio.type_name not in NEEDS_INFO:
         return []
     infos = [topic for topic in bag.topics if topic.type_name == AUDIO_INFO]
-    own = [topic for topic in infos if topic.name == audio.name.removesuffix("_stamped") + "_info"]
+    named = [topic for topic in infos if topic.name == audio.name.removesuffix("_stamped") + "_info"]
     beside = [topic for topic in infos if topic.name.rpartition("/")[0] == audio.name.rpartition("/")[0]]
-    best = own or beside or infos
+    best = named or beside or infos
     if len(names := sorted({topic.name for topic in best})) > 1:
         raise InputError(f"{bag.name}: any of {', '.join(names)} may describe {audio.name}; keep only the right one")
     return best

@@ -21,15 +21,15 @@ class BagPoses:
     """Reads only as far as the audio has come."""
 
     def __init__(self, bag: Bag, frame: str, fixed_frame: str = "", topic: str = "") -> None:
-        body = [own for own in bag.topics if own.type_name in (ODOMETRY, IMU)]
-        chosen = [own for own in body if own.name.strip("/") == topic.strip("/")]
+        body = [each for each in bag.topics if each.type_name in (ODOMETRY, IMU)]
+        chosen = [each for each in body if each.name.strip("/") == topic.strip("/")]
         if topic and not chosen:
-            others = ", ".join(sorted({own.name for own in body})) or "none"
+            others = ", ".join(sorted({each.name for each in body})) or "none"
             raise InputError(f"{bag.name} has no Odometry or Imu on {topic}; it has {others}")
-        transforms = [own for own in bag.topics if own.type_name == TRANSFORMS]
-        moving = [own for own in transforms if not _is_static(own)]
+        transforms = [each for each in bag.topics if each.type_name == TRANSFORMS]
+        moving = [each for each in transforms if not _is_static(each)]
         self.feed, self._frame = PoseFeed(fixed_frame, topic), frame.lstrip("/")
-        for _, _, message in bag.messages([own for own in transforms if _is_static(own)]):
+        for _, _, message in bag.messages([each for each in transforms if _is_static(each)]):
             self.feed.take(TRANSFORMS, message, static=True)
         if not topic:
             self._choose_frame(bag, moving)
@@ -45,7 +45,7 @@ class BagPoses:
             above = survey.tree.ancestors(self._frame)
             if survey.tree.chain(wanted or _USUAL_FRAME, self._frame) or (until_ns and time_ns > until_ns):
                 break
-            if not (wanted or until_ns) and any(not survey.tree.links[own].static for own in above[:-1]):
+            if not (wanted or until_ns) and any(not survey.tree.links[frame].static for frame in above[:-1]):
                 until_ns = time_ns + _SURVEY_NS
         above = survey.tree.ancestors(self._frame)
         if wanted and not survey.tree.chain(wanted, self._frame):
@@ -54,7 +54,7 @@ class BagPoses:
                 f"no transform of {bag.name} leads from {wanted!r} to the array's frame {self._frame!r}. "
                 f"The frames above that are: {known}"
             )
-        if not wanted and any(not survey.tree.links[own].static for own in above[:-1]):
+        if not wanted and any(not survey.tree.links[frame].static for frame in above[:-1]):
             self.feed.fixed_frame = _USUAL_FRAME if _USUAL_FRAME in above else above[-1]
 
     def restart(self) -> None:
@@ -64,13 +64,13 @@ class BagPoses:
 
     def give(self, add_pose: AddPose, time_s: float, stamp_ns: int, length_s: float) -> None:
         """Give the poses up to the end of a piece of audio."""
-        while self._lacks(stamp_ns + round(length_s * 1e9) + _AHEAD_NS) and (taken := next(self._messages, None)):
+        while self._needs_more(stamp_ns + round(length_s * 1e9) + _AHEAD_NS) and (taken := next(self._messages, None)):
             self.feed.take(taken[0].type_name, taken[2])
         self.feed.feed(add_pose, self._frame, time_s, stamp_ns, length_s)
 
-    def _lacks(self, stamp_ns: int) -> bool:
+    def _needs_more(self, stamp_ns: int) -> bool:
         """Whether to read on. Where the clock has started again, the audio must get there first."""
         if (chain := self.feed.chain(self._frame)) is None:
             return True
-        links = [self.feed.lead] if self.feed.lead in chain.links else chain.links
-        return any(not own.static and own.stamps_ns[-1] < stamp_ns and own.rewinds <= self._rewinds for own in links)
+        links = [self.feed.lead] if self.feed.lead in chain.links else [each for each in chain.links if not each.static]
+        return any(link.stamps_ns[-1] < stamp_ns and link.rewinds <= self._rewinds for link in links)

@@ -25,7 +25,7 @@ _ENDINGS = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 
 
 class Bag:
-    """A bag's folder, one of its MCAP or SQLite3 files, or a ROS 1 bag. ``warn`` hears of any damage."""
+    """A bag's folder, one of its MCAP or SQLite3 files, or a ROS 1 bag. Damage is reported to ``warn``."""
 
     def __init__(self, path: PathLike, warn: Callable[[str], None]) -> None:
         self.name = str(path)

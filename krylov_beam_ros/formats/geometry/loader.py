@@ -152,7 +152,8 @@ def _read_odas(text: str, name: str) -> MicArray:
     config = parse_libconfig(text, name)
 
     def member(group: Any, key: str, default: Any = None) -> Any:
-        found = [value for own, value in group.items() if own.lower() == key.lower()] if isinstance(group, dict) else []
+        items = group.items() if isinstance(group, dict) else ()
+        found = [value for spelling, value in items if spelling.lower() == key.lower()]
         return found[0] if found else default
 
     config = {key: member(config, key, {}) for key in ("general", "mapping", "raw")}

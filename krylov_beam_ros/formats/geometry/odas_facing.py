@@ -1,4 +1,4 @@
-"""What an ODAS file's microphone directions and spatial filters say of where the sources are."""
+"""The array's facing and scan limits, from an ODAS file's microphone directions and spatial filters."""
 
 from __future__ import annotations
 

@@ -18,12 +18,12 @@ METRES = {
 }
 """Metres in one of each unit, by its spellings."""
 
-_DOUBTFUL_SPACING_M = 2.5
+_MAX_PLAUSIBLE_SPACING_M = 2.5
 
 
 def is_too_wide(array: MicArray) -> bool:
     """Whether positions that came without a unit are too far apart to be metres."""
-    return array.spacing_m > _DOUBTFUL_SPACING_M
+    return array.spacing_m > _MAX_PLAUSIBLE_SPACING_M
 
 
 def question_scale(array: MicArray, fix: str) -> MicArray:

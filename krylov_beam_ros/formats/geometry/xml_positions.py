@@ -37,17 +37,17 @@ def attributes(element: ElementTree.Element) -> dict[str, str]:
 def hark_positions(root: ElementTree.Element, name: str) -> np.ndarray:
     """(M, 3) positions in the file's own unit, in the order of their ids."""
     lists = [(attributes(each).get("type", "microphone"), each) for each in elements(root, "positions")]
-    own = [each for kind, each in lists if kind == "microphone"]
-    if len(own) != 1:
+    microphone_lists = [each for kind, each in lists if kind == "microphone"]
+    if len(microphone_lists) != 1:
         kinds = ", ".join(repr(kind[:20]) for kind, _ in lists[:4]) or "none"
         raise InputError(
             f"{name} needs one <positions> of type 'microphone', and has {kinds}; give HARK's microphones.xml"
         )
-    system = attributes(own[0]).get("coordinate", "cartesian")
+    system = attributes(microphone_lists[0]).get("coordinate", "cartesian")
     if system not in _HARK_AXES:
         raise InputError(f"{name}: the coordinate {system[:20]!r} is not known; use cartesian or polar")
     rows = []
-    for index, element in enumerate(elements(own[0], "position")):
+    for index, element in enumerate(elements(microphone_lists[0], "position")):
         values = {"id": str(index)} | attributes(element)
         for key in ("id", *_HARK_AXES[system]):
             if not is_number(values.get(key, "")):

@@ -65,7 +65,7 @@ def _claimed(scratch: Path) -> Iterator[bool]:
 def _remove_abandoned(folder: Path) -> None:
     for scratch in folder.glob(_SCRATCH + "*"):
         with contextlib.suppress(OSError), _claimed(scratch) as free:
-            if free and any(scratch.iterdir()):  # an empty one may be about to be claimed
+            if free and any(scratch.iterdir()):  # an empty one may be about to be locked
                 shutil.rmtree(scratch)
 
 

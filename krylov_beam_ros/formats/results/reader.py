@@ -127,14 +127,14 @@ def _from_bag(path: Path) -> StoredResult:
 
     stored = StoredResult(str(path), is_bag=True)
     bag = Bag(path, lambda sentence: None if sentence in stored.warnings else stored.warnings.append(sentence))
-    ours = [topic for topic in bag.topics if topic.type_name in (AUDIO_FRAME, SPECTRUM, SOURCES, UTTERANCE, TRANSCRIPT)]
-    if not ours:
+    topics = [each for each in bag.topics if each.type_name in (AUDIO_FRAME, SPECTRUM, SOURCES, UTTERANCE, TRANSCRIPT)]
+    if not topics:
         raise InputError(f"{path} has no beams, spectrum or sources; record the beamformer's topics")
     # Names are given without the node's namespace, unless the bag holds several nodes' topics.
-    short = {topic.name: topic.name.rpartition("/")[2] for topic in ours}
-    for topic in ours:
+    short = {topic.name: topic.name.rpartition("/")[2] for topic in topics}
+    for topic in topics:
         name = short[topic.name] if [*short.values()].count(short[topic.name]) == 1 else topic.name
-        same = [other for other in ours if (other.name, other.type_name) == (topic.name, topic.type_name)]
+        same = [other for other in topics if (other.name, other.type_name) == (topic.name, topic.type_name)]
         if topic.type_name == AUDIO_FRAME:
             stored.sounds[name] = partial(open_recording, path, topic=topic.name)
         elif topic.type_name in (UTTERANCE, TRANSCRIPT):

@@ -28,7 +28,7 @@ class StoredSound:
 
     @staticmethod
     def of(sound: RejectedSound) -> StoredSound:
-        """The row of one of the engine's."""
+        """The row for a ``RejectedSound``."""
         return StoredSound(*(getattr(sound, name) for name in COLUMNS))
 
 

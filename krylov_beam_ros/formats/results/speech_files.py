@@ -18,22 +18,22 @@ _SECOND_PAGE = f"krylov_beam_{PAGE}"
 
 def replaced_files(folder: Path, earlier: Collection[str], inputs: Iterable[str], speech: bool) -> list[str]:
     """What goes with the ``earlier`` run's other files. Raises ``InputError`` if anything else would be lost."""
-    ours = [name for name in NAMES if name in earlier]
+    replaced = [name for name in NAMES if name in earlier]
     for name in NAMES if speech else ():
-        if name not in ours and os.path.lexists(folder / name):
+        if name not in replaced and os.path.lexists(folder / name):
             raise InputError(f"{folder / name} exists and is not from an earlier run; move it, or change --out")
-    for name in ours:
+    for name in replaced:
         for entry in (folder / name).iterdir() if (folder / name).is_dir() else ():
             if not re.fullmatch(r"\d{4,}\.wav", entry.name):
                 raise InputError(f"{entry} would be lost with the earlier results; move it, or change --out")
         for given in inputs:
             if Path(given).resolve().is_relative_to(folder.resolve() / name):
                 raise InputError(f"the input {given} would be replaced by the results; choose another folder for --out")
-    return ours
+    return replaced
 
 
 def page_name(folder: Path) -> str:
-    """``report.html``, unless the folder has one that is not ours."""
+    """``report.html``, unless the folder has one that another program wrote."""
     try:
         with (folder / PAGE).open("rb") as file:
             return PAGE if MARK.encode() in file.read(400) else _SECOND_PAGE

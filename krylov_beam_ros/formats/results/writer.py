@@ -46,7 +46,7 @@ class ResultWriter:
         self._tracks.write(",".join(TRACK_COLUMNS + POSITION_COLUMNS * with_positions) + "\n")
         self._sounding = array.array("d")
         self.utterances = UtteranceWriter(folder) if engine.settings.mode.separates_talkers else None
-        """Filled by the caller, who knows the words."""
+        """Filled by the caller, which has the transcripts."""
         self.rejected: list[rejected.StoredSound] = []
         self.wng_floor_db = engine.wng_floor_db
         """The lowest floor: it falls while a microphone is left out."""
@@ -58,7 +58,7 @@ class ResultWriter:
         self.beams.write(output.beams)
         for spectrum in output.spectra:
             self.spectra.add(spectrum)
-            found = {own.id: own for own in spectrum.positions or ()}
+            found = {estimate.id: estimate for estimate in spectrum.positions or ()}
             for source in spectrum.sources:
                 place = _position_cells(found.get(source.id)) if self._with_positions else ""
                 self._tracks.write(

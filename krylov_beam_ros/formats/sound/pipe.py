@@ -60,7 +60,7 @@ class _Backlog:
             return bytes(self._data[:count])
 
     def take(self, count: int) -> bytes:
-        """The same, and drop them."""
+        """Discard the next ``count`` bytes."""
         data = self.peek(count)
         with self._changed:
             del self._data[: len(data)]

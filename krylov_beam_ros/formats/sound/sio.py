@@ -67,9 +67,9 @@ def _parse_header(head: bytes, name: str) -> _Layout:
         ),
         (records >= 0 and frames >= 0, f"{records} records and {frames} samples a channel"),
     )
-    for holds, claim in checks:
+    for holds, stated in checks:
         if not holds:
-            raise InputError(f"{name} is not a usable SIO file: its header claims {claim}; check the download")
+            raise InputError(f"{name} is not a usable SIO file: its header claims {stated}; check the download")
     return _Layout(record_bytes, channels, frames, np.dtype(f"{order}{'f' if real and width == 4 else 'i'}{width}"))
 
 

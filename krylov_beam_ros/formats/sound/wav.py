@@ -46,7 +46,7 @@ class RawSamples:
 
 @dataclass(frozen=True)
 class Header:
-    """What a PCM or float WAV says of its samples."""
+    """The sample layout in the header of a PCM or float WAV."""
 
     offset: int
     stated_bytes: int
@@ -95,7 +95,7 @@ def read_header(file: BinaryIO) -> Header | None:
 def _fills_low_bytes(file: BinaryIO, stated: int, usually: bool) -> bool:
     """Whether 24-bit samples lie in the low three of their four bytes, as ALSA has them, or in the high three.
 
-    The samples tell, as one of the outer bytes is only padding. ``usually`` answers where both could be.
+    One of the outer bytes is only padding, which shows in the samples. If both could be, returns ``usually``.
     """
     left = min(stated or _PROBED_BYTES, _PROBED_BYTES)
     while left > 0 and len(data := file.read(min(left, 1 << 16))) >= 4:

@@ -10,6 +10,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from ...errors import InputError
 from ...formats import messages
+from ...formats.bags.topics import beside
 from ...stream.block import Block
 from ...supervision import is_supervised
 from ..common.base import ProductNode
@@ -23,19 +24,19 @@ QUEUE_DEPTH = 16384
 _BATCH = 1000
 _FLOWING_S = 0.5
 _SILENT_S = DISCOVERY_S + 1.0
-"""A shorter silence is no news: DDS takes nearly as long to connect a publisher, or to see one off."""
+"""A shorter silence is not reported: DDS takes nearly as long to connect a publisher, or to notice that one left."""
 _FIRST_AUDIO_S = 10.0
 """A new publisher gets this long, because players wait for discovery before they start."""
 _MAX_UNDECODED = 20
-"""So many messages, with not one that can be decoded, are no accident."""
-_CENSUS_S = 2.0
+"""A launch ends after so many messages if none of them can be decoded."""
+_GRAPH_CHECK_S = 2.0
 _BEAM_STATUS = "krylov_beam_ros/msg/BeamStatus"
 
 
 class AudioInput:
     """Hands each block to ``on_block``, and calls ``on_arrival`` after each batch of them.
 
-    A reliable subscriber hears nothing from a best-effort publisher, and a best-effort one loses blocks from a
+    A reliable subscriber gets nothing from a best-effort publisher, and a best-effort one loses blocks from a
     reliable publisher. So it subscribes reliably to our own type, and changes that when the graph shows the need.
     """
 
@@ -51,8 +52,8 @@ class AudioInput:
         self.reliable = True
         self.streak = 0
         """Messages taken since the middleware's queue was last found empty. From ``QUEUE_DEPTH`` on, it was full."""
-        self._heard = time.monotonic() - _FLOWING_S
-        self._census_due = 0.0
+        self._received_at = time.monotonic() - _FLOWING_S
+        self._graph_check_due = 0.0
         self._grace_ends, self._had_publisher = time.monotonic() + _SILENT_S, False
         self._subscription = self._subscribe()
         self._waiter = MessageWaiter(node)
@@ -67,7 +68,7 @@ class AudioInput:
     @property
     def quiet_s(self) -> float:
         """Seconds since the last message."""
-        return time.monotonic() - self._heard
+        return time.monotonic() - self._received_at
 
     @property
     def description(self) -> str:
@@ -76,7 +77,7 @@ class AudioInput:
         return self.type_name + (f" ({self._info.sample_format})" if described else "")
 
     def drain(self) -> None:
-        """Take what waits in the middleware. Only so can the node see how far behind it is."""
+        """Take what waits in the middleware. That lets the node measure its backlog."""
         before = self.streak
         for taken in take_messages(self._subscription, _BATCH):
             self._receive(*taken)
@@ -89,26 +90,28 @@ class AudioInput:
         self.drain()
 
     def tick(self) -> None:
-        """Look at the publishers: at once while nothing is heard, now and then otherwise."""
+        """Look at the publishers: at once while nothing arrives, now and then otherwise."""
         flowing = self.quiet_s < _FLOWING_S
         awaits_info = self.type_name in messages.NEEDS_INFO and self._info is None
-        if flowing and not awaits_info and time.monotonic() < self._census_due:
+        if flowing and not awaits_info and time.monotonic() < self._graph_check_due:
             return
-        self._census_due = time.monotonic() + _CENSUS_S
+        self._graph_check_due = time.monotonic() + _GRAPH_CHECK_S
         publishers = self._node.get_publishers_info_by_topic(self.topic)
         if not flowing:
-            self._suit(publishers)
+            self._match_publishers(publishers)
         if self.type_name in messages.NEEDS_INFO:
             self._find_info()
         self._report(publishers)
 
     def _report(self, publishers: list[Any]) -> None:
         report = self._node.reporter.condition
-        report("no_audio", f"no audio on {self.topic}: {self._cause(publishers)}" if self._misses(publishers) else None)
-        crowd = f"{len(publishers)} publishers share {self.topic} ({_names(publishers)}); give each a topic of its own"
-        report("publishers", crowd if len(publishers) > 1 else None)
+        report(
+            "no_audio", f"no audio on {self.topic}: {self._cause(publishers)}" if self._is_overdue(publishers) else None
+        )
+        shared = f"{len(publishers)} publishers share {self.topic} ({_names(publishers)}); give each a topic of its own"
+        report("publishers", shared if len(publishers) > 1 else None)
 
-    def _misses(self, publishers: list[Any]) -> bool:
+    def _is_overdue(self, publishers: list[Any]) -> bool:
         """Whether audio is overdue."""
         has_publisher = any(readable(each.topic_type) for each in publishers)
         if has_publisher != self._had_publisher:
@@ -116,7 +119,7 @@ class AudioInput:
         self._had_publisher = has_publisher
         return self.quiet_s > _SILENT_S and time.monotonic() > self._grace_ends
 
-    def _suit(self, publishers: list[Any]) -> None:
+    def _match_publishers(self, publishers: list[Any]) -> None:
         usable = [each for each in publishers if readable(each.topic_type)]
         types = {each.topic_type for each in usable}
         type_name = self.type_name if self.type_name in types or not types else min(types)
@@ -150,7 +153,7 @@ class AudioInput:
     def _receive(self, message: Any, details: Any) -> None:
         if self.quiet_s > _SILENT_S:
             self._node.reporter.condition(f"no_{self.NAME}", None)
-        self._heard = time.monotonic()
+        self._received_at = time.monotonic()
         self.streak += 1
         if self.type_name not in messages.NEEDS_INFO:
             self._decode(message, details, 0)
@@ -183,7 +186,7 @@ class AudioInput:
 
     def _hold(self, message: Any, details: Any) -> None:
         """Keep the last few seconds of audio whose format is not known yet."""
-        self._held.add((message, details, self._node.get_clock().now().nanoseconds), _size(message), self._heard)
+        self._held.add((message, details, self._node.get_clock().now().nanoseconds), _size(message), self._received_at)
         self._node.reporter.condition(
             f"{self.PREFIX}no_info",
             f"{self.NAME} came before its AudioInfo, and waits for one on {self._info_topic()}; "
@@ -192,11 +195,11 @@ class AudioInput:
 
     def _info_topic(self) -> str:
         """``audio_info`` where that is remapped or published, else the one beside the audio."""
-        own = self._node.resolve_topic_name("audio_info")
-        if own != self._node.resolve_topic_name("audio_info", only_expand=True):
-            return own
-        beside = self.topic.rpartition("/")[0] + "/audio_info"
-        return own if self._node.count_publishers(own) and not self._node.count_publishers(beside) else beside
+        named = self._node.resolve_topic_name("audio_info")
+        if named != self._node.resolve_topic_name("audio_info", only_expand=True):
+            return named
+        nearby = beside(self.topic, "audio_info")
+        return named if self._node.count_publishers(named) and not self._node.count_publishers(nearby) else nearby
 
     def _find_info(self) -> None:
         topic = self._info_topic()
@@ -228,7 +231,7 @@ class AudioInput:
             others = [
                 name
                 for name, types in self._node.get_topic_names_and_types()
-                if set(types) & set(messages.AUDIO_TYPES) and self._from_elsewhere(name)
+                if set(types) & set(messages.AUDIO_TYPES) and self._has_other_publisher(name)
             ]
             hint = f"remap audio to {' or '.join(others[:4])}" if others else "remap audio to its topic"
             return f"it has no publisher; start the driver, or {hint}"
@@ -242,7 +245,7 @@ class AudioInput:
             "check that the driver has its device, that the player is not paused, and the network"
         )
 
-    def _from_elsewhere(self, topic: str) -> bool:
+    def _has_other_publisher(self, topic: str) -> bool:
         """Whether the topic has a publisher that is no beamformer. Those are known by their ``BeamStatus``."""
         node = self._node
         statuses = [name for name, types in node.get_topic_names_and_types() if _BEAM_STATUS in types]

@@ -1,4 +1,4 @@
-"""The audio that waits for the engine, and what gives way when it comes too fast."""
+"""The audio that waits for the engine, with scan thinning and dropping under overload."""
 
 from __future__ import annotations
 
@@ -16,9 +16,9 @@ _PIECE_BYTES = 1000
 _MAX_THINNING = 16
 _THIN_AT = 0.2
 """Each such share of the latency halves the scans of an overloaded node."""
-_JUDGE_AT = 0.5
-"""The share of the latency for which a burst is given the benefit of the doubt."""
-_CRAMPED_AT = 0.8
+_BURST_TOLERATED_UNTIL = 0.5
+"""The share of the latency that a burst may use before it counts as overload."""
+_MEMORY_OVERLOAD_AT = 0.8
 _RELAX_S = 0.5
 _PACE_S = 0.5
 """The working time over which the pace is averaged."""
@@ -52,11 +52,11 @@ class Backlog:
         """Queue a piece that has just arrived."""
         self._queue.append((now, piece))
         self._count(piece, 1)
-        self._shed(now)
+        self._drop_overflow(now)
 
     def take(self, most: int, now: float) -> Piece:
         """The oldest audio, at most ``most`` samples of it. Its ``lost`` includes what was dropped before it."""
-        self._shed(now)
+        self._drop_overflow(now)
         self.adjust_thinning(now)
         arrival, piece = self._pop()
         if len(piece.samples) > most:
@@ -68,7 +68,7 @@ class Backlog:
         return self._joined(piece, most) if self._audio_s > _JOIN_FROM_S else piece
 
     def done(self, piece: Piece, spent_s: float) -> None:
-        """Tell how long a piece took, from which the time to clear the queue is foreseen."""
+        """Record how long a piece took, to estimate the time that clearing the queue will take."""
         kept = math.exp(-spent_s / _PACE_S)
         self._spent_s = kept * self._spent_s + spent_s
         self._cleared_s = kept * self._cleared_s + len(piece.samples) / piece.sample_rate
@@ -77,7 +77,7 @@ class Backlog:
         """Thin at once under overload, and relax step by step after the queue has emptied."""
         late, full = self._shares(now)
         fill = max(late, full)
-        overloaded = full > _CRAMPED_AT or (late > _THIN_AT and self._falling_behind(late, now))
+        overloaded = full > _MEMORY_OVERLOAD_AT or (late > _THIN_AT and self._falling_behind(late, now))
         needed = min(_MAX_THINNING, 2 ** int(min(fill, 1.0) / _THIN_AT)) if overloaded else 1
         if needed >= self.thinning or fill > _THIN_AT / 2:
             self.thinning, self._adjusted = max(needed, self.thinning), now
@@ -90,7 +90,7 @@ class Backlog:
         newest_s = now - self._queue[-1][0]
         if pace > 1.0 and newest_s < _LIVE_S:
             return True
-        return late > _JUDGE_AT and newest_s + pace * self._audio_s > self.max_latency_s
+        return late > _BURST_TOLERATED_UNTIL and newest_s + pace * self._audio_s > self.max_latency_s
 
     def _joined(self, first: Piece, most: int) -> Piece:
         parts, room = [first.samples], min(most, _JOIN_S * first.sample_rate) - len(first.samples)
@@ -115,7 +115,7 @@ class Backlog:
             return 0.0, 0.0
         return self.waited_s(now) / self.max_latency_s, self.bytes / _MAX_BYTES
 
-    def _shed(self, now: float) -> None:
+    def _drop_overflow(self, now: float) -> None:
         """Past a bound, drop down to half of it: one long gap harms the beams less than many short ones."""
         if max(self._shares(now)) <= 1.0:
             return

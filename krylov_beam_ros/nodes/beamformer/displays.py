@@ -18,7 +18,7 @@ from ...formats.messages import Fields
 from ..common.publishing import Outlet
 
 _MIN_PERIOD_S = 0.05
-"""Screens gain nothing from more, however fast the spectra come."""
+"""The displays are redrawn at most this often, however fast the spectra come."""
 
 
 class Displays:

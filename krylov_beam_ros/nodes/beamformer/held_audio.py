@@ -13,7 +13,7 @@ _WAIT_S = 6.0
 
 
 class HeldAudio:
-    """Keeps the last few seconds of messages, and remembers how much it has let go."""
+    """Keeps the last few seconds of messages, and remembers how much it has dropped."""
 
     def __init__(self) -> None:
         self._held: deque[tuple[Any, int, float]] = deque()
@@ -35,7 +35,7 @@ class HeldAudio:
             yield self._held.popleft()[0]
 
     def take_lost(self, samples: int, size: int) -> int:
-        """The samples let go since the last call, now that ``size`` bytes are known to hold ``samples``."""
+        """The samples dropped since the last call, now that ``size`` bytes are known to hold ``samples``."""
         if not (self._expired_bytes and size):
             return 0
         lost, self._expired_bytes = round(self._expired_bytes * samples / size), 0

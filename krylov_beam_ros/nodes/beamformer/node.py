@@ -37,9 +37,9 @@ PARAMETERS = (
 )
 _TURN_S = 0.06
 """The audio hands the thread back to the executor this often, for parameter calls, steering and diagnostics."""
-_MIN_PATIENCE_S = 0.3
+_REORDER_WAIT_S = 0.3
 _STOPPED_S = 0.5
-"""Without audio for so long, what was being said is published. Shorter would cut sentences at a network's stalls."""
+"""Without audio for so long, open utterances are published. Shorter would cut sentences at a network's stalls."""
 
 
 class BeamformerNode(ProductNode):
@@ -51,7 +51,7 @@ class BeamformerNode(ProductNode):
         self._block_s = 0.0
         self._reported_drops = 0
         self._subscribed = ""
-        self._unexplained = 0
+        self._recently_lost = 0
         """Samples lost since the middleware's queue was last empty."""
         self._playback: playback_input.PlaybackInput | None = None
         self._heap = memory.Heap()
@@ -118,7 +118,7 @@ class BeamformerNode(ProductNode):
         self._steering.tick()
         self._poses.report()
         self._input.drain()  # so that a long call of this node's own is not taken for a pause in the audio
-        if self._input.quiet_s > _MIN_PATIENCE_S + 2 * self._sequencer.block_s:
+        if self._input.quiet_s > _REORDER_WAIT_S + 2 * self._sequencer.block_s:
             self._enqueue(self._sequencer.flush(ended=False))
         if self._backlog:
             self._more_work.trigger()
@@ -179,16 +179,16 @@ class BeamformerNode(ProductNode):
     def _accept(self, block: Block) -> None:
         self._block_s = len(block.samples) / block.sample_rate
         if self._input.streak <= 1:
-            self._unexplained = 0
+            self._recently_lost = 0
         self._enqueue(self._sequencer.put(block))
-        if self._input.streak >= QUEUE_DEPTH and self._unexplained:  # this node's own queue has run over
-            self._backlog.dropped_samples += self._unexplained
-            self._unexplained = 0
+        if self._input.streak >= QUEUE_DEPTH and self._recently_lost:  # this node's own queue has run over
+            self._backlog.dropped_samples += self._recently_lost
+            self._recently_lost = 0
             self._sequencer.withdraw("lost")
 
     def _enqueue(self, pieces: list[Piece]) -> None:
         for piece in pieces:
-            self._unexplained += piece.lost
+            self._recently_lost += piece.lost
             if self._playback:
                 self._playback.note_audio(piece)
             self._backlog.add(piece, time.monotonic())
@@ -235,7 +235,7 @@ class BeamformerNode(ProductNode):
         if (subscribed := self._outputs.subscribed) != self._subscribed:
             self._subscribed = subscribed
             self.reporter.refresh()
-        if not 0 < self._input.streak < QUEUE_DEPTH:  # else it is too early to say whose fault a gap is
+        if not 0 < self._input.streak < QUEUE_DEPTH:  # else it is not yet known whether the node's queue caused a gap
             for notice in self._sequencer.take_notices():
                 self.reporter.event(notice.kind, notice.text)
         remedy = "lower scan_rate_hz, narrow band_hz, raise threads, or play more slowly"

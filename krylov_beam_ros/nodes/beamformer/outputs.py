@@ -36,7 +36,7 @@ class Outputs:
         self._pcm: PcmOutput | None = None
         self._speech: SpeechOutputs | None = None
         self.status: Status | None = None
-        """The latest."""
+        """The engine's latest status."""
 
     @property
     def subscribed(self) -> str:

@@ -15,11 +15,11 @@ from ..common.publishing import AUDIO_DEPTH, Outlet, message_class
 
 _PORTAUDIO_INT16 = 8
 _VOICE_CHUNK = 512
-"""whisper_ros hands each message to Silero's voice detector, which takes exactly so many samples."""
+"""whisper_ros hands each message to Silero VAD, which takes exactly so many samples."""
 
 
 def is_installed() -> bool:
-    """Whether one of the two packages called audio_common_msgs is."""
+    """Whether one of the two packages called audio_common_msgs is installed."""
     return bool(message_class(messages.AUDIO_STAMPED) or message_class(messages.AUDIO_DATA_STAMPED))
 
 
@@ -65,7 +65,7 @@ class PcmOutput:
         self._outlets["audio_stamped"].send({"header": header, "audio": audio})
 
     def send_voice(self, time_ns: int, frame_id: str, samples: np.ndarray) -> None:
-        """Publish the voice's next samples in chunks of one length, if anybody listens."""
+        """Publish the voice's next samples in chunks of one length, if there is a subscriber."""
         if not any(outlet.wanted for outlet in self._outlets.values()):
             self._rest = samples[:0]
             return
@@ -82,6 +82,6 @@ class PcmOutput:
             self._rest = self._rest[:0]
 
     def close(self) -> None:
-        """Take the topics away."""
+        """Destroy the publishers."""
         for outlet in self._outlets.values():
             self._node.destroy_publisher(outlet.publisher)

@@ -11,9 +11,9 @@ _PROOF_S = 2.0
 
 
 class CaptureClock:
-    """A block can arrive late but never early, so the earliest arrivals tell the card's time.
+    """A block can arrive late but never early, so the earliest arrivals give the card's time.
 
-    PortAudio does not say how much an overrun lost, and a sound server loses audio without a word.
+    PortAudio does not report how much an overrun lost, and a sound server reports no loss at all.
     Both show as lateness that stays, and the index skips by as much.
     """
 

@@ -37,10 +37,10 @@ class Capture(ProductNode):
     def __init__(self) -> None:
         super().__init__("capture", PARAMETERS)
         if is_supervised():
-            portaudio()  # a card may yet be plugged in, but a library does not come by waiting
+            portaudio()  # a missing card is waited for, but a missing library is an error
         self._is_16_bit = self.values["sample_format"] == "int16"
         self._audio = Outlet(self, AudioFrame16 if self._is_16_bit else AudioFrame, "audio", AUDIO_DEPTH)
-        self._told_overruns = self._told_connections = self._published_samples = 0
+        self._reported_overruns = self._reported_connections = self._published_samples = 0
         self._stream = CaptureStream(self.values, self.create_guard_condition(self._publish).trigger)
 
     def apply(self, values: Mapping[str, Any], changed: Collection[str]) -> None:
@@ -63,11 +63,11 @@ class Capture(ProductNode):
     def tick(self) -> None:
         stream, device = self._stream, self._stream.device
         self.reporter.condition("device", stream.problem, error=True)
-        if device is not None and stream.connections > self._told_connections:
-            self._told_connections = stream.connections
+        if device is not None and stream.connections > self._reported_connections:
+            self._reported_connections = stream.connections
             self.get_logger().info(f"capturing from {device.name!r}")
-        if stream.overruns > self._told_overruns:
-            self._told_overruns = stream.overruns
+        if stream.overruns > self._reported_overruns:
+            self._reported_overruns = stream.overruns
             self.reporter.event(
                 "overrun",
                 f"overrun {stream.overruns}: about {stream.lost_samples} samples have been lost so far; "

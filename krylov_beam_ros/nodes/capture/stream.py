@@ -42,9 +42,9 @@ class CaptureStream:
         self.values = values
         self.blocks: deque[Captured] = deque()
         self.device: Device | None = None
-        """The one that is open."""
+        """The device that is open."""
         self.problem: str | None = None
-        """Why none is."""
+        """Why no device is open."""
         self.overruns = self.lost_samples = self.connections = 0
         self._wake = wake
         self._clock: CaptureClock | None = None
@@ -94,12 +94,12 @@ class CaptureStream:
                 f"uses it, or set channels or sample_rate (its default is {device.sample_rate:g})"
             ) from None
 
-    def _watch(self, stream: Any, device: Device, values: Mapping[str, Any], patience_s: float) -> None:
+    def _watch(self, stream: Any, device: Device, values: Mapping[str, Any], timeout_s: float) -> None:
         calls, silent_s = self._calls, 0.0
         while not self._stopping.wait(_WATCH_S) and self.values is values:
-            # Turns are counted, not seconds, so that a pause of this process is not held against the device.
+            # Turns are counted, not seconds, so that a pause of this process is not taken for a dead device.
             calls, silent_s = self._calls, silent_s + _WATCH_S if calls == self._calls else 0.0
-            if not stream.active or silent_s > patience_s:
+            if not stream.active or silent_s > timeout_s:
                 raise InputError(f"{device.name!r} stopped sending audio; plug it in again, and capture goes on")
 
     def _take(self, samples: np.ndarray, frames: int, _times: Any, status: Any) -> None:

@@ -39,7 +39,7 @@ _TYPES = {
     tuple: Parameter.Type.DOUBLE_ARRAY,
 }
 _SIM_TIME = Spec("use_sim_time", bool, False, "")
-_MADE: weakref.WeakSet[Node] = weakref.WeakSet()
+_CREATED_NODES: weakref.WeakSet[Node] = weakref.WeakSet()
 
 
 class ProductNode(Node):
@@ -47,7 +47,7 @@ class ProductNode(Node):
 
     def __init__(self, name: str, specs: Iterable[Spec]) -> None:
         super().__init__(name)
-        _MADE.add(self)
+        _CREATED_NODES.add(self)
         self.specs = {spec.name: spec for spec in specs}
         self.values: dict[str, Any] = {spec.name: spec.default for spec in self.specs.values()}
         self.finished = False
@@ -98,8 +98,8 @@ class ProductNode(Node):
             else:
                 left[index] = item
         # All at once; else all but one, which may be the culprit; else each on its own.
-        for spared in (None, *left) if len(left) > 1 else ():
-            together = {index: item for index, item in left.items() if index != spared}
+        for omitted in (None, *left) if len(left) > 1 else ():
+            together = {index: item for index, item in left.items() if index != omitted}
             with contextlib.suppress(InputError):
                 self.change({item.name: item.value for item in together.values()})
                 results |= {index: SetParametersResult(successful=True) for index in together}
@@ -140,7 +140,7 @@ class ProductNode(Node):
         if others and not (result := super().set_parameters_atomically(list(others))).successful:
             raise InputError(result.reason)
         if new:
-            # A file's name may be given again once the file has been mended.
+            # A file's name may be given again once the file has been corrected.
             self.apply(values, changed | {name for name in new if name in ("array", "input")})
         self.values = values
         if changed:
@@ -170,12 +170,12 @@ class ProductNode(Node):
                     good[name] = self._checked(name, value)
             except InputError as error:
                 self._start_problems[name] = str(error)
-        if self._objection(self.values | good) is None:
+        if self._conflict(self.values | good) is None:
             self.values |= good
         else:
             for name in sorted(good, key=list(self.specs).index):
-                if objection := self._objection(self.values | {name: good[name]}):
-                    self._start_problems[name] = objection
+                if conflict := self._conflict(self.values | {name: good[name]}):
+                    self._start_problems[name] = conflict
                 else:
                     self.values[name] = good[name]
         if self._start_problems and supervision.is_supervised():
@@ -185,7 +185,7 @@ class ProductNode(Node):
         for number, problem in enumerate(overrides.problems):
             self.reporter.condition(f"start_up.{number}", problem)
 
-    def _objection(self, values: Mapping[str, Any]) -> str | None:
+    def _conflict(self, values: Mapping[str, Any]) -> str | None:
         try:
             self.check(values)
         except InputError as error:
@@ -260,7 +260,7 @@ def run_node(make_node: Callable[[], ProductNode]) -> int:
         if node is not None:
             node.destroy_node()
         else:
-            for half_made in list(_MADE):  # the shutdown would call a destroy_node that expects a whole node
+            for half_made in list(_CREATED_NODES):  # the shutdown would call a destroy_node that expects a whole node
                 Node.destroy_node(half_made)
         rclpy.try_shutdown()
     return 0

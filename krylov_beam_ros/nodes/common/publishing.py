@@ -72,7 +72,7 @@ class Outlet:
 
     @property
     def wanted(self) -> bool:
-        """Whether anybody subscribes."""
+        """Whether the topic has a subscriber."""
         return self.publisher.get_subscription_count() > 0
 
     def send(self, fields: Fields) -> None:

@@ -1,4 +1,4 @@
-"""A subscription for commands, which must not be lost and must be heard from any publisher."""
+"""A subscription for commands, which should not be lost and may come from any kind of publisher."""
 
 from __future__ import annotations
 

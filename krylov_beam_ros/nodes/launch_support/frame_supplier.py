@@ -34,16 +34,16 @@ def is_named(frame: str, transforms: Iterable[Any]) -> bool:
 
 
 def supply(node: Any, frame: str) -> None:
-    """Publish the stand-in if nobody names the frame, and return as soon as somebody does."""
+    """Publish the stand-in while no other transform names the frame, and return as soon as one does."""
     kind, frame = require("tf2_msgs.msg", "rviz:=true").TFMessage, frame.lstrip("/")
     named, outlet = False, None
 
-    def hear(message: Any) -> None:
+    def on_transforms(message: Any) -> None:
         nonlocal named
         named = named or is_named(frame, message.transforms)
 
-    node.create_subscription(kind, "/tf_static", hear, _LATCHED)
-    node.create_subscription(kind, "/tf", hear, _STREAMED)
+    node.create_subscription(kind, "/tf_static", on_transforms, _LATCHED)
+    node.create_subscription(kind, "/tf", on_transforms, _STREAMED)
     due = time.monotonic() + _LISTEN_S
     while not named:
         if outlet is None and time.monotonic() > due:

@@ -54,7 +54,7 @@ _TRUTH_PERIOD_S = 0.1
 _LINGER_S = 0.3
 """Subscribers get this long to take the last blocks."""
 _BLIND_LINGER_S = 5.0
-"""The same, where the middleware cannot tell that they have them."""
+"""A fixed wait instead, where the middleware gives no acknowledgements."""
 _LEAD_BLOCKS = 32
 _STALL_S = 1.0
 
@@ -175,8 +175,8 @@ class Simulator(ProductNode):
             return self._paced_from[1] + (now_s - self._paced_from[0]) * speed * playback.sample_rate + slack
         if not self.count_publishers(self._feedback.topic_name):
             return float("inf")
-        index, heard = self._beamformed
-        if time.monotonic() > heard + _STALL_S:  # its frames are longer than the lead, or it takes no audio
+        index, received_at = self._beamformed
+        if time.monotonic() > received_at + _STALL_S:  # its frames are longer than the lead, or it takes no audio
             self._lead, self._beamformed = 2 * self._lead, (index, time.monotonic())
         return (index if index <= playback.position else 0) + self._lead
 

@@ -149,8 +149,10 @@ class View(ProductNode):
         for status in message.status:
             namespace, _, name = f"/{status.name}".rpartition("/")
             if (namespace or "/") == self.get_namespace():
-                told = [p.value for p in status.values if p.key.startswith("problem.") and p.key not in self.expected]
-                self._problems[name] = time.monotonic(), [f"{name}: {text}" for text in told]
+                problems = [
+                    p.value for p in status.values if p.key.startswith("problem.") and p.key not in self.expected
+                ]
+                self._problems[name] = time.monotonic(), [f"{name}: {text}" for text in problems]
                 self.take_figures({pair.key: pair.value for pair in status.values})
 
 

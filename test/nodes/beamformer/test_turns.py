@@ -18,7 +18,7 @@ from rclpy.subscription import Subscription
 from benchmarks.node_rig import frame, joined
 from krylov_beam_ros.formats import messages
 from krylov_beam_ros.msg import AudioFrame
-from krylov_beam_ros.nodes.beamformer import audio_input
+from krylov_beam_ros.nodes.beamformer import audio_input, held_audio
 from krylov_beam_ros.nodes.beamformer import node as beamformer
 from krylov_beam_ros.nodes.common.publishing import Outlet, message_class
 
@@ -125,7 +125,7 @@ def test_two_publishers_with_one_format_and_one_clock_are_told_apart(local):
 @needs(messages.AUDIO_DATA_STAMPED)
 def test_only_so_much_audio_waits_for_its_info(local, rig, monkeypatch):
     blocks = encoded("S16LE")
-    monkeypatch.setattr(audio_input, "MAX_BLOCK_VALUES", blocks[:10].nbytes)
+    monkeypatch.setattr(held_audio, "MAX_BLOCK_VALUES", blocks[:10].nbytes)
     audio = Outlet(rig.node, message_class(messages.AUDIO_DATA), "/stalled/audio", 100)
     local.until(lambda: local.node.summary()[1]["input_type"] == messages.AUDIO_DATA and audio.wanted)
     for data in blocks:
