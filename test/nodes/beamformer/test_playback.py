@@ -90,3 +90,21 @@ def test_a_stop_beside_a_remapped_playback_drops_the_queued_reply(rig):
     for each in (publisher, stop):
         each.wait_for_all_acked()
     check_cancelled(rig, feeder)
+
+
+def test_a_remapped_stop_in_mid_reply_lets_the_next_reply_start_at_once(rig):
+    feeder, cut = Feeder(rig, "-r", "playback/stop:=hush", **AT_THE_ROBOT), 64 * SIZE
+    publisher = rig.node.create_publisher(AudioFrame, "playback", 10)
+    stop = rig.node.create_publisher(Empty, "hush", 10)
+    rig.connect(publisher, stop)
+    whole = np.concatenate([PLAYED[:cut], voice(3, 6.0).astype(np.float32)])
+    publisher.publish(frame(whole[:, None], 0, RATE, feeder.origin_ns))
+    publisher.wait_for_all_acked()
+    feeder.send(SAMPLES, order=range(64))
+    rig.until(lambda: rig.figures().get("processed_samples") == str(cut))
+    stop.publish(Empty())
+    stop.wait_for_all_acked()
+    publisher.publish(frame(PLAYED[cut:, None], cut, RATE, feeder.origin_ns))
+    publisher.wait_for_all_acked()
+    feeder.send(SAMPLES, order=range(64, 256))
+    assert level_db(feeder.beams(60000)[-16000:]) < level_db(SAMPLES) - 30
