@@ -7,4 +7,5 @@ MOVED = {
     "dsp.faults:Judge": "dsp.health.faults:FaultDetector",
     "dsp.health": "dsp.health.monitor",
     "dsp.wiring.rotation:StreamOrder.take": "process",
+    "kernels.compiling:compile_all": "compat.kernel_compiling:compile_all",
 }

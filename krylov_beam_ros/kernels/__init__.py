@@ -8,16 +8,14 @@ from ..dependencies import import_numba
 
 import_numba()
 
+from .building import preparing  # noqa: E402  It imports Numba, so it must follow import_numba().
+
 
 def warm() -> None:
     """Compile every kernel, or load it from the cache. Nothing compiles afterwards."""
-    from .building import preparing
-
     preparing.prepare(preparing.PARTS)
 
 
 def prepare(*parts: str) -> None:
     """``warm`` for some of ``building.preparing.PARTS``. Any other kernel is compiled by its first call."""
-    from .building import preparing
-
     preparing.prepare(parts)

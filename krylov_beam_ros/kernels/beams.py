@@ -1,4 +1,8 @@
-"""One hop for the beams: slide the window, load, solve and check, tile by tile while each is in cache."""
+"""The minimum power distortionless response (MPDR) beamformer (Capon, 1969), with diagonal loading.
+
+A hop updates the sliding spatial covariance matrix (SCM), loads it to Q, solves for the weights and checks their white
+noise gain (WNG). All four steps run on one tile while it is in cache. ``loading`` explains the ``rule`` array.
+"""
 
 from .compiling import Doubles, GivenSpectra, Indices, Tiles, kernel, routine
 from .covariance import slide_gram, slide_sum
@@ -89,9 +93,9 @@ def least_loading(
     low, high = spread(_TIGHT_LEAST), larger(bound * (1.002 / (rule[KAPPA] - 1.0)), _TIGHT_LEAST)
     for _ in range(_TIGHT_BISECTIONS):
         middle = sqrt(low * high)
-        sound = cholesky(matrix, m, scale, middle, factor) > 0.5 * middle
+        passed = cholesky(matrix, m, scale, middle, factor) > 0.5 * middle
         solve(factor, m, steering, work)
-        enough = sound & (normalise(steering, work, m, work) <= limit)
+        enough = passed & (normalise(steering, work, m, work) <= limit)
         low, high = where(enough, low, middle), where(enough, middle, high)
     return high
 
@@ -113,7 +117,7 @@ def weigh_all(
     work: Cursor,
 ) -> tuple[Real, Real]:
     """Each beam's weights and |w|^2 by Cholesky, under the guard. Returns the last mu, and 1 where the guard acted."""
-    m, n, kind, mended = int(rule[CHANNELS]), order_of(rule), int(rule[KIND]), spread(0.0)
+    m, n, kind, guarded = int(rule[CHANNELS]), order_of(rule), int(rule[KIND]), spread(0.0)
     floor, group = pivot_floor(rule, bound), beams
     limit = rule[GAIN_LIMIT] * SLACK if rule[GUARD] else 1e30
     if kind == TIGHT:
@@ -129,11 +133,11 @@ def weigh_all(
                 failed = failed | ~(squared[beam] * norm[beam] <= limit)
             if attempt == ATTEMPTS or not some(failed):
                 break
-            mended = where(failed, rule[GUARD], mended)
+            guarded = where(failed, rule[GUARD], guarded)
             mu = raised(rule, mu, bound, failed, attempt)
             if attempt == ATTEMPTS - 1:
                 mu = where(failed, UNBOUNDED, mu)
-    return mu, mended
+    return mu, guarded
 
 
 @kernel
@@ -153,7 +157,7 @@ def advance(
     noise: Tiles,
     outputs: Tiles,
 ) -> None:
-    """Work on the tiles claimed from ``counter``, with ``factors`` and ``vectors`` as scratch.
+    """One hop, for the tiles that this thread draws from ``counter``, with ``factors`` and ``vectors`` as scratch.
 
     Unless ``spectrum`` (any bins, M) is empty, its rows ``bins`` enter the window. Then each beam of ``steerings``
     (|d|^2 in ``norms``) gets ``weights``, their |w|^2 in ``noise``, and w^H y of the newest snapshot in ``outputs``.
@@ -177,15 +181,15 @@ def advance(
         steering, norm = complexes(steerings, min(tile, len(steerings) - 1)), reals(norms, min(tile, len(norms) - 1))
         weight, squared = complexes(weights, tile), reals(noise, tile)
         trace, scale = scale_of(matrix, n)
-        mu, mended = spread(UNBOUNDED), spread(0.0)
+        mu, guarded = spread(UNBOUNDED), spread(0.0)
         if kind == DELAY_AND_SUM:
             for beam in range(beams):
                 squared[beam] = normalise(steering + beam * m, steering + beam * m, m, weight + beam * m)
         else:
             mu, bound = estimate(matrix, rule, scale, factor, work)
-            mu, mended = weigh_all(
+            mu, guarded = weigh_all(
                 matrix, ring, rule, scale, mu, bound, steering, norm, beams, weight, squared, factor, work
             )
-        report[MU], report[TRACE_SUM], report[MENDED] = mu, trace, mended
+        report[MU], report[TRACE_SUM], report[MENDED] = mu, trace, guarded
         for beam in range(beams):
             complexes(outputs, tile)[beam] = inner(weight + beam * m, ring + slot * m, m)

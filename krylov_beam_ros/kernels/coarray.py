@@ -1,5 +1,6 @@
-"""The scan on the co-array: d^H P d = trace P + 2 Re sum over the lags of (P summed along the lag) e^(i phase).
+"""The Capon spectrum on the difference co-array.
 
+d^H P d = trace P + 2 Re sum over the lags of (P summed along the lag) e^(i phase).
 A regular array has few distinct lags: a grid of 16 microphones has 24, for the 136 entries of a triangle of P.
 """
 
@@ -32,8 +33,8 @@ def fold(upper: Cursor, m: int, lags: Indices, count: int, inverse: Cursor, sums
             once, twice, lag = inverse[i * m + j], inner(inverse + j * m, inverse + i * m, m), lags[place]
             if lag < 0:
                 once, twice, lag = conj(once), conj(twice), -lag
-            own, place = sums + (2 * lag - 2), place + 1
-            own[0], own[1] = own[0] + once * 2.0, own[1] + twice * 2.0
+            lag_sums, place = sums + (2 * lag - 2), place + 1
+            lag_sums[0], lag_sums[1] = lag_sums[0] + once * 2.0, lag_sums[1] + twice * 2.0
     return total
 
 
@@ -67,9 +68,9 @@ def survey(
         matrix, report, power = complexes(matrices, tile), reals(reports, tile), reals(powers, tile)
         trace, scale = scale_of(matrix, m)
         mu, bound = estimate(matrix, rule, scale, factor, sums)
-        mended = spread(0.0)
+        guarded = spread(0.0)
         for attempt in range(ATTEMPTS + 1):
-            sound = cholesky(matrix, m, scale, mu, factor) > pivot_floor(rule, bound)
+            passed = cholesky(matrix, m, scale, mu, factor) > pivot_floor(rule, bound)
             first_trace = invert(factor, m, lower, upper)
             second_trace, item = fold(upper, m, lags, count, lower, sums), 0
             for place in range(0, len(pairs), 2):
@@ -82,8 +83,8 @@ def survey(
                     even2, odd2 = add_product(even2, re(twice), re(turn)), add_product(odd2, im(twice), im(turn))
                 one, other, item = even - odd, even + odd, item + count
                 power[pairs[place]], power[pairs[place + 1]] = trace / one, trace / other
-                sound = sound & (even2 - odd2 <= limit * one * one) & (even2 + odd2 <= limit * other * other)
-            if attempt == ATTEMPTS or not some(~sound):
+                passed = passed & (even2 - odd2 <= limit * one * one) & (even2 + odd2 <= limit * other * other)
+            if attempt == ATTEMPTS or not some(~passed):
                 break
-            mended, mu = where(sound, mended, 1.0), raised(rule, mu, bound, ~sound, attempt)
-        report[MU], report[TRACE_SUM], report[MENDED] = mu, trace, mended
+            guarded, mu = where(passed, guarded, 1.0), raised(rule, mu, bound, ~passed, attempt)
+        report[MU], report[TRACE_SUM], report[MENDED] = mu, trace, guarded

@@ -13,6 +13,8 @@ from numba.core import compiler, registry
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
+from .building.cache import _pending, build
+
 Tiles = Annotated[np.ndarray, types.float32[:, :, ::1]]
 Floats = Annotated[np.ndarray, types.float32[::1]]
 Floats2 = Annotated[np.ndarray, types.float32[:, ::1]]
@@ -25,9 +27,6 @@ GivenFloats2 = Annotated[np.ndarray, types.Array(types.float32, 2, "C", readonly
 GivenSpectra = Annotated[np.ndarray, types.Array(types.complex64, 2, "C", readonly=True)]
 GivenSteering = Annotated[np.ndarray, types.Array(types.complex64, 3, "C", readonly=True)]
 
-_pending: list[Any] = []
-"""The kernels that are declared and not yet ready."""
-
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Declare a function that Python calls. Its annotations are its only signature."""
@@ -36,12 +35,10 @@ def kernel(function: Callable[..., Any]) -> Any:
     dispatcher: Any = numba.njit(nogil=True, **options)(function)
 
     def on_early_call(*_: object, **__: object) -> Any:
-        from .building.cache import build
-
         build(dispatcher)
         return dispatcher
 
-    dispatcher._compile_for_args = on_early_call  # Numba's own would compile for the types that it happens to get.
+    dispatcher._compile_for_args = on_early_call  # By default Numba compiles for whatever types it is given.
     _pending.append(dispatcher)
     return dispatcher
 
@@ -67,7 +64,7 @@ def routine(function: Callable[..., Any]) -> Any:
 
 @functools.cache
 def _lowered(function: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
-    """A routine as LLVM's code, which is optimised only as part of a kernel.
+    """A routine as LLVM IR, which is optimised only as part of a kernel.
 
     ``register_jitable`` would optimise it and make machine code of it, once for kernels and once for routines, and
     never run either. That doubles the time of a first start.
@@ -81,10 +78,3 @@ def _lowered(function: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
     return compiler.compile_extra(
         target.typing_context, target.target_context, function, kinds, None, flags, {}, library=library
     )
-
-
-def compile_all() -> None:
-    """Compile the declared kernels and close them to any other signature."""
-    from .building.preparing import build_all
-
-    build_all(list(_pending))

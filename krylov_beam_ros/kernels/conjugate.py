@@ -1,6 +1,6 @@
-"""One hop for the beams of a large array: conjugate gradients in place of Cholesky, so that all of it is O(M^2).
+"""MPDR weights of a large array by conjugate gradients (Hestenes and Stiefel, 1952), at O(M^2) a hop.
 
-The loading bounds the condition number, and so the steps. The last hop's weights are the start.
+The diagonal loading bounds the condition number, and so the iterations. The last hop's weights are the warm start.
 """
 
 from .beams import DRIFT, MENDED, MU, TRACE_SUM, normalise, weigh_all
@@ -119,20 +119,20 @@ def iterate(
         weight, squared = complexes(weights, tile), reals(noise, tile)
         trace, scale = scale_of(matrix, m)
         mu, bound = estimate(matrix, rule, scale, factor, work)
-        mended, total, solved = spread(0.0), 0, products[tile] >= 0
+        guarded, total, solved = spread(0.0), 0, products[tile] >= 0
         for beam in range(beams if solved else 0):
-            own, wanted = weight + beam * m, steering + beam * m
-            steps = descend(matrix, m, scale, mu, wanted, most, own, work)
-            squared[beam] = normalise(wanted, own, m, own)
+            solution, wanted = weight + beam * m, steering + beam * m
+            steps = descend(matrix, m, scale, mu, wanted, most, solution, work)
+            squared[beam] = normalise(wanted, solution, m, solution)
             total, solved = total + steps, steps > 0 and not some(~(squared[beam] * norm[beam] <= limit))
             if not solved:
-                total = total if steps else -REST - (tile & 15)  # The tiles take turns.
+                total = total if steps else -REST - (tile & 15)  # Staggers the tiles' next tries.
                 break
         products[tile] = total if products[tile] >= 0 else products[tile] + 1
         if not solved:
-            mu, mended = weigh_all(
+            mu, guarded = weigh_all(
                 matrix, ring, rule, scale, mu, bound, steering, norm, beams, weight, squared, factor, work
             )
-        report[MU], report[TRACE_SUM], report[MENDED] = mu, trace, mended
+        report[MU], report[TRACE_SUM], report[MENDED] = mu, trace, guarded
         for beam in range(beams):
             complexes(outputs, tile)[beam] = inner(weight + beam * m, ring + slot * m, m)

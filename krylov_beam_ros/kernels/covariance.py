@@ -1,4 +1,7 @@
-"""The sliding window: a ring of L snapshots, and either their sum of y y^H (M x M) or their Gram matrix (L x L)."""
+"""The sliding spatial covariance matrix (SCM) of one tile.
+
+A ring holds the last L snapshots y. Beside it is either their sum of y y^H (M x M) or their Gram matrix (L x L).
+"""
 
 from .compiling import routine
 from .linear import inner, trace_of, triangle
@@ -25,8 +28,8 @@ def slide_sum(
 ) -> Real:
     """Add the new snapshot and subtract the one it replaces. Returns the new drift.
 
-    Subtraction leaves the rounding error of a loud past behind. ``drift`` is that error's variance, in units of
-    one rounding of the present trace; past its limit the sum is made anew from the ring.
+    Subtraction leaves the rounding error of earlier, louder snapshots behind. ``drift`` is that error's variance, in
+    units of one rounding of the present trace; past its limit the sum is recomputed from the ring.
     """
     old = ring + slot * m
     before = trace_of(matrix, m)
@@ -35,7 +38,7 @@ def slide_sum(
         old[i] = new[i]
     fall = before / larger(trace_of(matrix, m), 1e-35)
     drift = where(before > 0.0, (drift + 1.0) * fall * fall, 0.0)
-    # In steady sound the limit is reached by age alone; the tiles' limits differ so that they take turns.
+    # In steady sound the limit is reached by age alone; the tiles' limits differ, to spread the cost over hops.
     if not some(~(drift < _DRIFT_LIMIT + 16 * (tile & 63))):
         return drift
     for i in range(triangle(m)):

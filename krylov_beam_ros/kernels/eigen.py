@@ -1,4 +1,4 @@
-"""Extreme eigenvalues of one tile's packed Hermitian matrices, scaled to trace 1: by Lanczos, and exactly."""
+"""Extreme eigenvalues of one tile's packed Hermitian matrices, scaled to trace 1: by Lanczos (1950), or exactly."""
 
 from .compiling import routine
 from .linear import inner, multiply, triangle
@@ -28,10 +28,10 @@ def tridiagonal_extremes(alpha: Cursor, beta2: Cursor, n: int) -> tuple[Real, Re
         u1, u2, u3 = alpha[0] - under1, alpha[0] - under2, alpha[0] - under3
         o1, o2, o3 = over1 - alpha[0], over2 - alpha[0], over3 - alpha[0]
         for i in range(1, n):
-            own, link = alpha[i], beta2[i]
-            u1, o1 = next_pivot(own - under1, link, u1), next_pivot(over1 - own, link, o1)
-            u2, o2 = next_pivot(own - under2, link, u2), next_pivot(over2 - own, link, o2)
-            u3, o3 = next_pivot(own - under3, link, u3), next_pivot(over3 - own, link, o3)
+            diagonal, link = alpha[i], beta2[i]
+            u1, o1 = next_pivot(diagonal - under1, link, u1), next_pivot(over1 - diagonal, link, o1)
+            u2, o2 = next_pivot(diagonal - under2, link, u2), next_pivot(over2 - diagonal, link, o2)
+            u3, o3 = next_pivot(diagonal - under3, link, u3), next_pivot(over3 - diagonal, link, o3)
         low = where(u2 > 0.0, where(u3 > 0.0, under3, under2), where(u1 > 0.0, under1, low))
         high = where(o2 > 0.0, where(o3 > 0.0, over3, over2), where(o1 > 0.0, over1, high))
         step *= 0.25

@@ -1,4 +1,4 @@
-"""The time-domain ends of a hop, and the assembly of results from their tiles."""
+"""Framing and overlap-add for the STFT, and the collection of results from their tiles."""
 
 import math
 
@@ -85,30 +85,30 @@ def scatter(outputs: Tiles, bins: Indices, beams: Spectra) -> None:
 
 @kernel
 def summarise(reports: Tiles, noise: Tiles, bins: int, worst: Doubles) -> tuple[int, float]:
-    """Raise ``worst`` to each beam's greatest |w|^2. Returns the bins mended and the mean mu of those that sound."""
-    mended, total, sounding = 0, 0.0, 0
+    """Raise ``worst`` to each beam's peak |w|^2. Returns the guarded bins, and the mean mu of non-silent bins."""
+    guarded, total, active = 0, 0.0, 0
     for place in range(bins):
         tile, lane = place // LANES, place % LANES
-        mended += int(reports[tile, MENDED, lane])
+        guarded += int(reports[tile, MENDED, lane])
         if reports[tile, TRACE_SUM, lane] > 0.0:
-            total, sounding = total + reports[tile, MU, lane], sounding + 1
+            total, active = total + reports[tile, MU, lane], active + 1
         for beam in range(len(worst)):
             worst[beam] = max(worst[beam], noise[tile, beam, lane])
-    return mended, total / max(sounding, 1)
+    return guarded, total / max(active, 1)
 
 
 @kernel
 def sum_bins(powers: Tiles, reports: Tiles, scale: float, least_db: float, out: Floats) -> int:
-    """out = scale times a sweep's ``powers`` over all bins, in dB; this spoils ``powers``. Returns the bins mended."""
-    sums, mended = reals(powers, 0), 0
+    """out = scale times a sweep's ``powers`` over all bins, in dB; overwrites ``powers``. Counts guarded bins."""
+    sums, guarded = reals(powers, 0), 0
     for tile in range(len(powers)):
         for direction in range(len(out) if tile else 0):
             sums[direction] = sums[direction] + reals(powers, tile)[direction]
         for lane in range(LANES):
-            mended += int(reports[tile, MENDED, lane])
+            guarded += int(reports[tile, MENDED, lane])
     for direction in range(len(out)):
         total = 0.0
         for lane in range(LANES):
             total += powers[0, direction, lane]
         out[direction] = max(10.0 * math.log10(scale * total + 1e-300), least_db)
-    return mended
+    return guarded

@@ -1,4 +1,7 @@
-"""Dense linear algebra on one tile: products, Cholesky and triangular solves."""
+"""Dense linear algebra on one tile: products, Cholesky factorisation and triangular solves.
+
+A vector is a cursor at n items. A packed matrix of order n is its lower triangle, row by row.
+"""
 
 from .compiling import routine
 from .simd import (
@@ -52,13 +55,13 @@ def multiply(matrix: Cursor, n: int, vector: Cursor, out: Cursor) -> None:
     """out = A v for a packed Hermitian A, reading each entry once."""
     row = matrix
     for i in range(n):
-        own = vector[i]
-        direct, crossed = own * re(row[i]), pair(0.0, 0.0)
+        element = vector[i]
+        direct, crossed = element * re(row[i]), pair(0.0, 0.0)
         for j in range(i):
             entry, other = row[j], vector[j]
             direct = add_product(direct, other, re(entry))
             crossed = add_product(crossed, other, im(entry))
-            out[j] = add_conj(out[j], own, entry)
+            out[j] = add_conj(out[j], element, entry)
         out[i] = pair(re(direct) - im(crossed), im(direct) + re(crossed))
         row = row + (i + 1)
 

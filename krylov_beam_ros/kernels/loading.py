@@ -1,4 +1,11 @@
-"""The diagonal loading of one tile, in units of the SCM's trace, and how the guard raises it."""
+"""Adaptive diagonal loading mu of one tile, in units of the SCM's trace.
+
+By the Kantorovich inequality, a condition number of at most kappa guarantees a floor on the white noise gain (WNG).
+The loading follows from estimates of the extreme eigenvalues. The guard checks the WNG that results, and raises the
+loading where an estimate was too low. A ``rule`` is the (RULE_SIZE,) array of the settings that the kernels need.
+
+Mittal, Corey, Buck and Singer, "Adaptive Diagonal Loading using Krylov Subspaces for Robust Beamforming".
+"""
 
 import math
 
@@ -92,8 +99,8 @@ def estimate(matrix: Cursor, rule: Doubles, scale: Real, work: Cursor, vectors: 
         steps = min(int(rule[STEPS]), n)
         start_vector(matrix, rule, scale, vectors)
         low, high, squares = lanczos(matrix, n, scale, steps, vectors)
-        # By interlacing, each lesser Ritz value lies under an eigenvalue of its own, so their squares
-        # may be taken from |R|_F^2. And |R|_F^2 / trace is at most lambda_max, however blind the start was.
+        # By interlacing, each lesser Ritz value lies under a distinct eigenvalue, so their squares
+        # may be taken from |R|_F^2. And |R|_F^2 / trace is at most lambda_max, whatever the start vector was.
         norm2 = squared_norm(matrix, n, scale)
         bound = sqrt(larger(norm2 * 1.0001 - squares, 0.0) + high * high)
         if rule[GUARD]:
@@ -124,7 +131,7 @@ def raised(rule: Doubles, mu: Real, bound: Real, failed: Mask, attempt: int) -> 
     """The next loading for the lanes that failed.
 
     The guard goes straight to the loading that the Kantorovich inequality proves enough, so later attempts
-    answer only to rounding. Without the guard, only a singular matrix fails, and gets the least that cures it.
+    only correct for rounding. Without the guard, only a singular matrix fails, and gets the least that cures it.
     """
     least = bound * (1.002 / (rule[KAPPA] - 1.0)) if rule[GUARD] else spread(1e-6)
     return where(failed, larger(mu * (10.0 if attempt else 1.002), least), mu)

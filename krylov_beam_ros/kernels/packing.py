@@ -1,4 +1,4 @@
-"""Into the tile layout: snapshots, given steering vectors, and steering made from path differences."""
+"""Converts snapshots and steering vectors to the tile layout, and results back from it."""
 
 import math
 
@@ -9,7 +9,7 @@ from .simd import LANES, abs2, complexes, pair, where
 
 
 def tiles_for(bins: int) -> int:
-    """The tiles that hold so many bins."""
+    """The number of tiles that hold ``bins`` frequency bins."""
     return -(-bins // LANES)
 
 
@@ -67,7 +67,7 @@ def pack_steering(steering: GivenSteering, out: Tiles, norms: Tiles) -> bool:
 
 @kernel
 def make_steering(bins: Indices, phases: Doubles2, gains: Doubles2, out: Tiles) -> None:
-    """d = gain exp(i bin phase) for (directions, M) phases, stepped from bin to bin in float64."""
+    """d = gain exp(i bin phase) for (directions, M) phases in radians at bin 1, stepped from bin to bin in float64."""
     directions, m = phases.shape
     for direction in range(directions):
         for i in range(m):

@@ -1,4 +1,4 @@
-"""The cross-spectra of pairs of microphones, apart for rising and for fading sound."""
+"""Cross-spectra of microphone pairs, summed separately for onsets (mostly direct) and decays (mostly reverberant)."""
 
 import numpy as np
 
@@ -8,8 +8,10 @@ RISING, FADING, KINDS = range(3)
 # The rows of ``levels``.
 RECENT, FLOOR, POWER, LEAKAGE, LEVELS = range(5)
 
-OVER_FLOOR, RISE, KEPT, FLOOR_GROWTH = 5.0, 2.0, 0.7, 1.03
-OVER_LEAKAGE = 30.0
+OVER_FLOOR, OVER_LEAKAGE, RISE = 5.0, 30.0, 2.0
+"""Power ratios that a bin must reach. Higher ones select cleaner bins, and need a longer recording."""
+KEPT, FLOOR_GROWTH = 0.7, 1.03
+"""Factors a frame: the smoothing of the recent power, and the fastest rise of the noise floor."""
 
 
 @routine
@@ -46,8 +48,8 @@ def gather(
 ) -> int:
     """Add an (all bins, M) frame to ``sums`` (KINDS * bands, pairs) of x_i x_j* / |x|^2, and to ``counts``.
 
-    A band pools ``pooled`` bins. A bin counts if it is well over its floor and over the leakage from others, whose
-    phases are not its own: as rising if it is ``RISE`` times its recent power, and as fading if it is under that.
+    A band pools ``pooled`` bins. A bin counts if it is well over its noise floor and over the spectral leakage, which
+    has the phases of other bins: as rising if it is ``RISE`` times its recent power, as fading if it is under it.
     ``levels`` is (LEVELS, all bins). ``powers`` (KINDS * bands, M) gets |x_i|^2 / |x|^2. Returns the bins counted.
     """
     m, bands, counted = spectrum.shape[1], counts.shape[1], 0

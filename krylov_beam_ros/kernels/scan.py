@@ -1,4 +1,4 @@
-"""The scan: 1 / (d^H Q^-1 d) for many directions, with every direction's WNG proven or checked."""
+"""The Capon spatial spectrum, 1 / (d^H Q^-1 d), with every direction's white noise gain (WNG) proven or checked."""
 
 from .beams import MENDED, MU, TRACE_SUM
 from .compiling import Doubles, Indices, Tiles, kernel, routine
@@ -167,7 +167,7 @@ def sweep(
         steering, norm = complexes(steerings, min(tile, len(steerings) - 1)), reals(norms, min(tile, len(norms) - 1))
         power = reals(powers, tile)
         trace, scale = scale_of(matrix, n)
-        mu, mended, worst = spread(UNBOUNDED), spread(0.0), spread(0.0)
+        mu, guarded, worst = spread(UNBOUNDED), spread(0.0), spread(0.0)
         if rule[KIND] == DELAY_AND_SUM:
             conventional(ring, rule, steering, norm, directions, power, wide, work)
             for direction in range(directions):
@@ -190,15 +190,15 @@ def sweep(
                         transform_mirrored(whitener, n, m, shape, one, other, whitened, energy)
                     else:
                         transform(whitener, n, m, shape, steering + start * m, count, whitened, energy)
-                    doubt = spread(0.0)
+                    unproven = spread(0.0)
                     for k in range(count):
                         if gram:
                             energy[k] = (norm[order[start + k]] - energy[k]) * most
                         inverse = 1.0 / energy[k]
                         power[order[start + k]] = trace * inverse
                         second[k] = (least + most - least * most * norm[order[start + k]] * inverse) * inverse
-                        doubt = larger(second[k] * norm[order[start + k]], doubt)
-                    if check_all or some(doubt > limit):
+                        unproven = larger(second[k] * norm[order[start + k]], unproven)
+                    if check_all or some(unproven > limit):
                         transform(upper, n, n, _UPPER, whitened, count, whitened + BLOCK * n, second)
                         for k in range(count):
                             squared = (energy[k] - second[k]) * most if gram else second[k]
@@ -208,7 +208,7 @@ def sweep(
                         worst = larger(second[k], worst)
                 if attempt == ATTEMPTS or not some(failed):
                     break
-                mended = where(failed, rule[GUARD], mended)
+                guarded = where(failed, rule[GUARD], guarded)
                 mu = raised(rule, mu, bound, failed, attempt)
-        report[MU], report[TRACE_SUM], report[MENDED] = mu, trace, mended
+        report[MU], report[TRACE_SUM], report[MENDED] = mu, trace, guarded
         reals(noise, tile)[0] = worst

@@ -1,4 +1,4 @@
-"""How the threads in one kernel share its tiles."""
+"""The atomic counter by which threads divide a kernel's tiles among them."""
 
 from typing import Any
 
@@ -15,4 +15,4 @@ def _claim(typing_context: Any, counter: Any) -> Any:
 
 
 claim: Any = intrinsic(_claim)
-"""The next tile that no thread has taken: ``counter[0]``, which goes up by one in the same indivisible step."""
+"""Atomic fetch-and-increment of ``counter[0]``: the index of the next tile that no thread has taken."""

@@ -1,4 +1,4 @@
-"""What the microphones' monitor measures: each channel's statistics, and its coherence with its neighbours."""
+"""Measurements for the microphone monitor: each channel's statistics, and its coherence with its neighbours."""
 
 import math
 
@@ -27,10 +27,10 @@ def _are_copies(history: Floats2, first: int, count: int, i: int, j: int, tolera
 
 @kernel
 def measure(history: Floats2, end: int, count: int, statistics: Floats2) -> tuple[float, float, float, float, int]:
-    """Fill each channel's statistics over the ``count`` samples before ``end``.
+    """Fill (STATISTICS, M) ``statistics`` for the ``count`` samples before ``end`` of the (samples, M) ring.
 
     Returns the least and greatest variance, the greatest DC offset that stands out from its signal, the most
-    clipped samples, and a channel that has an identical twin, or -1.
+    clipped samples, and a channel that is a copy of another, or -1.
     """
     m, first = history.shape[1], np.uint64((end - count) % len(history))
     for i in range(m):

@@ -1,4 +1,4 @@
-"""One kernel: loading it from the cache, or compiling it into the cache."""
+"""Loads one kernel from the disk cache, or compiles it into the cache."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ import numba
 from numba import types
 from numba.core import caching, event
 
-from ..compiling import _pending
-
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 _lock = threading.RLock()
+_pending: list[Any] = []
+"""The kernels that are declared and not yet ready."""
 
 
 class _NotCached(Exception):
@@ -49,7 +49,7 @@ def folder_of(dispatcher: Any) -> Path | None:
 
 
 def load(dispatcher: Any) -> bool:
-    """Make a kernel ready if that needs no compiling, and say whether it is."""
+    """Make a kernel ready if that needs no compiling, and return whether it is ready."""
     with _lock:
         if dispatcher.signatures:
             return True
@@ -81,7 +81,7 @@ def build(dispatcher: Any) -> None:
 
 @contextlib.contextmanager
 def claimed(dispatcher: Any) -> Iterator[bool]:
-    """Whether no other process is compiling this kernel. If so, the others leave it alone within the block."""
+    """Try to take the file lock on a kernel for the block. Yields False if another process holds it."""
     with contextlib.ExitStack() as stack:
         free = True
         try:
@@ -113,7 +113,7 @@ def _compile(dispatcher: Any) -> None:
 
 @contextlib.contextmanager
 def _without_collections() -> Iterator[None]:
-    """The compiler makes millions of objects, and looking through them would take a twentieth of its time."""
+    """Pause the garbage collector. The compiler's millions of objects would cost it a twentieth of its time."""
     enabled = gc.isenabled()
     gc.disable()
     try:

@@ -1,4 +1,4 @@
-"""Makes parts of the kernels ready: at once and on several cores, or beside running audio."""
+"""Compiles groups of kernels ahead of use: blocking and on several cores, or in the background while audio runs."""
 
 from __future__ import annotations
 
@@ -14,7 +14,6 @@ from importlib import import_module
 from pkgutil import iter_modules
 from typing import Any
 
-from ..compiling import _pending
 from . import cache
 
 PARTS = {"beams": (), "iterative": ("conjugate",), "scan": ("scan", "coarray", "sources"), "speech": ("speech", "echo")}
@@ -48,8 +47,8 @@ def pending(parts: Collection[str]) -> list[Any]:
     """The kernels of these parts that are not ready, in an order that every process agrees on."""
     for part in parts:
         _declare(part)
-    own = [each for each in _pending if _part_of(each.py_func.__module__) in parts]
-    return sorted(own, key=lambda each: (each.__name__ not in _LONGEST, each.py_func.__module__, each.__name__))
+    wanted = [each for each in cache._pending if _part_of(each.py_func.__module__) in parts]
+    return sorted(wanted, key=lambda each: (each.__name__ not in _LONGEST, each.py_func.__module__, each.__name__))
 
 
 def prepare(parts: Collection[str]) -> None:
@@ -64,18 +63,18 @@ def prepare(parts: Collection[str]) -> None:
 
 
 def build_all(kernels: Sequence[Any]) -> None:
-    """Compile those that no other process is at, and then wait for the others."""
-    left = list(_build_unclaimed(kernels))
+    """Compile the kernels that no other process has locked, and then wait for the rest."""
+    left = list(_build_unlocked(kernels))
     end = time.monotonic() + _PATIENCE_S
     while left and time.monotonic() < end:
         time.sleep(0.05)
-        left = list(_build_unclaimed(left))
+        left = list(_build_unlocked(left))
     for each in left:
         cache.build(each)
 
 
-def _build_unclaimed(kernels: Sequence[Any]) -> Iterator[Any]:
-    """Yields those that another process holds."""
+def _build_unlocked(kernels: Sequence[Any]) -> Iterator[Any]:
+    """Compile the kernels that are not locked, and yield the others."""
     for each in kernels:
         with cache.claimed(each) as free:
             if free:
@@ -108,7 +107,7 @@ def _help(parts: list[str], manner: str) -> None:
         os.nice(10)
         build_all(pending(parts))
     else:
-        list(_build_unclaimed(pending(parts)[:: -1 if manner == "backwards" else 1]))
+        list(_build_unlocked(pending(parts)[:: -1 if manner == "backwards" else 1]))
 
 
 def load_cached() -> None:
@@ -125,7 +124,7 @@ def has_cache() -> bool:
 class Preparation:
     """Makes parts ready without holding up its caller, which polls it.
 
-    Another process compiles, because a thread would keep the interpreter's lock from the audio.
+    Another process compiles, because a thread would hold the GIL and stall the audio.
     """
 
     def __init__(self, parts: Collection[str]) -> None:
@@ -139,7 +138,7 @@ class Preparation:
         return self._helper is not None
 
     def poll(self) -> bool:
-        """Load a kernel or a few, and say whether all are ready."""
+        """Load a kernel or a few, and return whether all are ready."""
         if self.failed or (self._helper is not None and self._helper.poll() is None):
             return False
         end = time.monotonic() + _POLL_BUDGET_S
