@@ -1,4 +1,4 @@
-"""What an array's shape lets it tell apart."""
+"""The directions that an array's shape cannot tell apart, and the side that is scanned."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from .facing import in_cones
 from .geometry import MicArray, angles_deg, unit_vectors
 
 _LEVEL = 0.02
+"""A smaller component of a unit vector counts as 0."""
 _ACROSS = 0.1
 """A facing must leave the array's line or plane by this sine."""
 
@@ -38,8 +39,8 @@ def _usual_side(array: MicArray) -> np.ndarray:
 
 def side_towards(array: MicArray, facing: ArrayLike) -> np.ndarray | None:
     """The unit vector across a line or a board that is nearest to ``facing``. None if that points to neither side."""
-    vector, own = np.divide(facing, np.linalg.norm(facing)), array.axes[: array.dimensions]
-    across = vector - own.T @ (own @ vector)
+    vector, span = np.divide(facing, np.linalg.norm(facing)), array.axes[: array.dimensions]
+    across = vector - span.T @ (span @ vector)
     size = np.linalg.norm(across)
     return across / size if size > _ACROSS else None
 
@@ -96,7 +97,7 @@ def _is_upright_line(array: MicArray) -> bool:
 
 
 def ambiguities(array: MicArray, settings: Settings | None = None) -> list[str]:
-    """A sentence for each pair of directions that sound alike to this array; none for a solid one."""
+    """A sentence for each pair of directions that this array confuses; none for a solid one."""
     if array.dimensions == 3:
         return []
     if _is_upright_line(array):

@@ -1,4 +1,4 @@
-"""Single directions as plain vectors, and how near two of them are as an array hears them."""
+"""Single directions as plain vectors, and their distance as an array resolves it."""
 
 from __future__ import annotations
 

@@ -14,8 +14,8 @@ Cone = tuple[float, float, float, float]
 
 _AXES = (("x", "forward", "back"), ("y", "left", "right"), ("z", "up", "down"))
 FACING_WORDS = {
-    word: tuple(sign * float(axis == own) + 0.0 for axis in range(3))
-    for own, (letter, positive, negative) in enumerate(_AXES)
+    word: tuple(sign * float(axis == index) + 0.0 for axis in range(3))
+    for index, (letter, positive, negative) in enumerate(_AXES)
     for word, sign in ((f"+{letter}", 1), (letter, 1), (positive, 1), (f"-{letter}", -1), (negative, -1))
 }
 

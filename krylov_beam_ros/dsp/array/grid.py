@@ -28,7 +28,7 @@ class Grid:
         return len(self.directions)
 
     def sides(self) -> tuple[np.ndarray, np.ndarray]:
-        """The index of the point before each point on its ring, and after it. Both are its own at an open end."""
+        """The index of the point before each point on its ring, and after it. An open end has its own index."""
         own, elevation = np.arange(len(self), dtype=np.int64), self.elevation_deg
         before, after = np.maximum(own - 1, 0), np.minimum(own + 1, len(self) - 1)
         firsts = np.flatnonzero(np.diff(elevation, prepend=np.nan))
@@ -41,7 +41,7 @@ class Grid:
 
 
 def make_grid(array: MicArray, settings: Settings) -> Grid:
-    """The grid of ``settings``. Left to us: a half plane for a line, a hemisphere for a board, else a sphere."""
+    """The grid of ``settings``. By default: a half plane for a line, a hemisphere for a board, else a sphere."""
     elevations, facing = settings.scan_elevations_deg, front(array, settings)
     one_ring = len(elevations) == 1 or (array.dimensions == 1 and not elevations)
     step = settings.scan_azimuth_step_deg or (1.0 if one_ring else 5.0 if array.dimensions < 3 else 6.0)
@@ -100,7 +100,7 @@ def _rings(array: MicArray, facing: np.ndarray, step: float) -> tuple[np.ndarray
     rings = max(1, round(90 / min(2 * step, 15.0)))
     elevations = np.linspace(-90, 90, 2 * rings + 1)
     sizes = np.cos(np.radians(elevations))
-    # Low rings share their azimuths. A board hears them almost alike, and would pick the best-aligned one.
+    # Low rings share their azimuths. A board barely resolves them, and would pick the best-aligned one.
     # Even counts give each direction an opposite, and the two share their arithmetic.
     counts = np.maximum(1, 2 * np.rint(180 / step * np.where(sizes > 0.9, 1.0, sizes))).astype(int)
     _check_size(int(counts.sum()) // (2 if array.dimensions == 2 else 1))

@@ -11,15 +11,19 @@ import numpy as np
 from .coherence import CLOSE, RELATED, UNRELATED, ChannelCoherence
 
 _DEAD_DB, _FAINT_DB, _LOUD_DB = -30.0, -10.0, 12.0
-"""Against the other channels."""
+"""Levels relative to the other channels. Nearer to 0 finds milder faults, and blames more shaded microphones."""
 _SHADE_DB = 20.0
 """About the most that a robot's body takes from a microphone."""
 _ALIVE_DB, _CALM_DB = -25.0, 6.0
+"""The relative level that a dead channel must regain, and the least change of level that counts: the hysteresis."""
 _AUDIBLE_DB = -88.0
 """Under this a 16-bit channel may round to silence, so being silent proves nothing."""
 _FADE_DB_S = 3.0
+"""The decay of the remembered peak level. Slower bridges longer pauses."""
 _CHECKS_IF_DEAD, _CHECKS_IF_NOISY = 3, 4
+"""Periods in a row before a microphone is excluded: delay against false alarms."""
 _RECOVERY_S, _SLOW_RECOVERY_S = 0.3, 3.0
+"""How long a channel must seem healthy before it is used again, with and without clear evidence."""
 
 _DEAD = "is dead or far quieter than the others at {:.2f} s and is left out; check its microphone and wiring."
 _NOISY = "gives noise that the others do not hear at {:.2f} s and is left out; check its microphone and wiring."
@@ -32,20 +36,20 @@ class Fault:
 
     noisy: bool
     level_db: float
-    """Its level when the fault was last plain."""
+    """Its level when the fault was last evident."""
     trust: float = 0.0
     convincing: bool = False
 
 
 class FaultDetector:
-    """Compares each channel's level with a reference, the median of the sound channels."""
+    """Compares each channel's level with a reference, the median of the healthy channels."""
 
     def __init__(self, channels: int, period_s: float) -> None:
         self._period_s = period_s
         self._suspicion = np.zeros(channels, int)
         self._calm = True
         self._usual_db: np.ndarray | float = _SHADE_DB
-        """Each channel's excess when it last heard what the others do: the one that faces out of the shade has some."""
+        """Each channel's excess level when it was last coherent. It is positive where the body shades the others."""
         self._reference_db = -300.0
         self._loudest_db: float | None = None
         """The recent peak of the reference."""
@@ -60,59 +64,62 @@ class FaultDetector:
     def judge(
         self, variances: np.ndarray, low: float, high: float, company: ChannelCoherence
     ) -> Iterator[tuple[int, str, str]]:
-        """Update ``faults``. Yields the index, the event and a sentence with a place for the time."""
-        if self._calm and not self.faults and high < low * 10 ** (_LOUD_DB / 10) and not company.someone_is_left_out:
+        """Update ``faults`` from a period's (M,) variances, whose least and greatest are ``low`` and ``high``.
+
+        Yields a microphone's index, the event, and a sentence with a place for the time.
+        """
+        if self._calm and not self.faults and high < low * 10 ** (_LOUD_DB / 10) and not company.has_outlier:
             self._refer_to(10 * math.log10(high))
             self._usual_db = 0.0
             return
         levels_db = 10 * np.log10(np.maximum(variances, 1e-30))
         trusted = variances > 0
         trusted[list(self.faults)] = False
-        if not trusted.any():  # Only the faulty sound: one of them is better than nothing.
+        if not trusted.any():  # Only faulty channels have a signal: one of them is better than nothing.
             self._reference_db = float(levels_db.max())
         else:
             self._refer_to(self._middle_db(levels_db[trusted]))
         excess_db, coherence = levels_db - self._reference_db, company.coherence
         top_db = max(self._reference_db, float(levels_db[trusted & (coherence > CLOSE)].max(initial=-300.0)))
-        deaf = company.deaf
-        dead = ((levels_db < top_db + _DEAD_DB) | (deaf & (excess_db < -_SHADE_DB - 1))) & (top_db > _AUDIBLE_DB)
+        incoherent = company.incoherent
+        dead = ((levels_db < top_db + _DEAD_DB) | (incoherent & (excess_db < -_SHADE_DB - 1))) & (top_db > _AUDIBLE_DB)
         # Shade leaves a microphone with no more noise than the share that its neighbours do not have in common.
         nearby = company.best_nearby
-        left_alone = (nearby > CLOSE) & (excess_db > _FAINT_DB) & (10 ** (excess_db / 10) > 1.4 * (1 - nearby))
+        isolated = (nearby > CLOSE) & (excess_db > _FAINT_DB) & (10 ** (excess_db / 10) > 1.4 * (1 - nearby))
         self._usual_db += 0.2 * (coherence > CLOSE) * (np.clip(excess_db, 0, _SHADE_DB) - self._usual_db)
         loud = excess_db > np.maximum(_LOUD_DB, self._usual_db + _CALM_DB)
-        noisy = (loud | left_alone) & (coherence < UNRELATED) & (levels_db > _AUDIBLE_DB + _LOUD_DB)
+        noisy = (loud | isolated) & (coherence < UNRELATED) & (levels_db > _AUDIBLE_DB + _LOUD_DB)
         self._suspicion = np.where(dead | noisy, self._suspicion + 1, 0)
         self._calm = not self._suspicion.any()
         known = list(self.faults)
         for i in known:
-            if self._has_recovered(self.faults[i], float(levels_db[i]), float(coherence[i]), noisy[i], deaf[i]):
+            if self._has_recovered(self.faults[i], float(levels_db[i]), float(coherence[i]), noisy[i], incoherent[i]):
                 del self.faults[i]
                 yield i, "recovered", _RECOVERED
         for i in np.flatnonzero(self._suspicion >= np.where(dead, _CHECKS_IF_DEAD, _CHECKS_IF_NOISY)).tolist():
-            if i not in known and len(self.faults) + 1 < len(variances) and (dead[i] or not company.in_step(i)):
+            if i not in known and len(self.faults) + 1 < len(variances) and (dead[i] or not company.shares_envelope(i)):
                 self.faults[i] = Fault(not dead[i], float(levels_db[i]))
                 yield i, "fault", _DEAD if dead[i] else _NOISY
 
     def _middle_db(self, levels_db: np.ndarray) -> float:
-        """Of two middle values believe the upper, unless it is louder than anything lately."""
+        """Of two middle values use the upper, unless it is louder than anything lately."""
         ordered = np.sort(levels_db)
         upper, lower = float(ordered[len(ordered) // 2]), float(ordered[(len(ordered) - 1) // 2])
-        unheard_of = self._loudest_db is not None and upper > self._loudest_db + _CALM_DB
-        return lower if unheard_of and upper > lower + _LOUD_DB else upper
+        new_peak = self._loudest_db is not None and upper > self._loudest_db + _CALM_DB
+        return lower if new_peak and upper > lower + _LOUD_DB else upper
 
     def _refer_to(self, level_db: float) -> None:
         faded_db = level_db if self._loudest_db is None else self._loudest_db - _FADE_DB_S * self._period_s
         self._reference_db, self._loudest_db = level_db, max(level_db, faded_db)
 
-    def _has_recovered(self, fault: Fault, level_db: float, coherence: float, noisy: bool, deaf: bool) -> bool:
-        """A channel must look sound for a while; for longer where a fault could look the same."""
+    def _has_recovered(self, fault: Fault, level_db: float, coherence: float, noisy: bool, incoherent: bool) -> bool:
+        """A channel must seem healthy for a while; for longer where a fault could look the same."""
         excess_db = level_db - self._reference_db
         if fault.noisy:
             unchanged = noisy or (excess_db > _CALM_DB and coherence < RELATED)
-        else:  # In a pause, a microphone that gives only its own hiss looks like the others.
+        else:  # In a pause, a microphone that gives only self-noise looks like the others.
             unchanged = level_db < fault.level_db + _CALM_DB and coherence < RELATED
-        if excess_db < _ALIVE_DB or deaf or unchanged:
+        if excess_db < _ALIVE_DB or incoherent or unchanged:
             fault.trust, fault.convincing = 0.0, False
             if excess_db > _CALM_DB if fault.noisy else excess_db < _ALIVE_DB:
                 fault.level_db = level_db

@@ -1,4 +1,4 @@
-"""Watches the microphones' signals, and tells of what is wrong with them."""
+"""Monitors the microphones for clipping, DC, silence, duplicated channels, failures and level differences."""
 
 from __future__ import annotations
 
@@ -15,12 +15,13 @@ from .coherence import ChannelCoherence
 from .faults import Fault, FaultDetector
 
 _DC_LIMIT = 0.01
+"""The least DC offset that is reported, as a share of full scale."""
 _REPEAT_S = 5.0
-"""A trouble that comes back sooner than this counts as the same one."""
+"""A condition that returns sooner than this is not reported again."""
 
 
 class Monitor:
-    """Looks at each frame's worth of samples once."""
+    """Checks each ``period`` of samples, about one STFT frame, once."""
 
     def __init__(self, plan: Plan) -> None:
         self._array, self._plan = plan.array, plan
@@ -31,7 +32,7 @@ class Monitor:
         self._geometry = GeometryWatch(plan)
         self._runs: dict[str, tuple[float, float, bool]] = {}
         self.levels: np.ndarray | None = None
-        """How loud each microphone hears, if they differ."""
+        """(M,) the microphones' relative amplitudes, if they differ."""
         self.notices: list[Notice] = []
 
     @property
@@ -49,36 +50,40 @@ class Monitor:
 
     def unusable(self, time_s: float) -> None:
         """Note that NaN or infinite samples came in."""
-        if self._is_news("not_finite", time_s, 0.0):
-            self._tell(
+        if self._is_new("not_finite", time_s, 0.0):
+            self._notify(
                 "not_finite", f"NaN, infinite or huge samples at {time_s:.2f} s were taken as 0; check the driver."
             )
 
     def check(self, analysis: Analysis, spectrum: np.ndarray, time_s: float) -> tuple[bool, bool]:
         """Look at the newest period and its (all bins, M) spectrum. Returns whether faults and levels changed."""
         low, high, offset, clipped, twin = self._measure(analysis)
-        if clipped > 2 and self._is_news("clipping", time_s, 0.0):
+        if clipped > 2 and self._is_new("clipping", time_s, 0.0):
             names = self._names(self._statistics[watch.CLIPPED] > 0)
-            self._tell("clipping", f"The audio clips at {time_s:.2f} s on {names}; lower the gain.")
-        if offset > _DC_LIMIT and self._is_news("dc", time_s, 0.25):
+            self._notify("clipping", f"The audio clips at {time_s:.2f} s on {names}; lower the gain.")
+        if offset > _DC_LIMIT and self._is_new("dc", time_s, 0.25):
             names = self._names(np.abs(self._statistics[watch.MEAN]) > _DC_LIMIT)
-            self._tell("dc", f"There is a DC offset on {names}, and it passes into the beams; check the sample format.")
-        if twin >= 0 and self._is_news("identical", time_s, 0.25):
+            self._notify(
+                "dc", f"There is a DC offset on {names}, and it passes into the beams; check the sample format."
+            )
+        if twin >= 0 and self._is_new("identical", time_s, 0.25):
             variances = self._statistics[watch.VARIANCE] / self._array.full_scale**2
             names = self._names(np.isclose(variances, variances[twin], atol=0))
-            self._tell("identical", f"The signal is identical on {names}; check that the driver does not mix to mono.")
-        if high == 0 and self._is_news("silence", time_s, 1.0):
-            self._tell("silence", f"The input is digital silence at {time_s:.2f} s; check that it is not muted.")
+            self._notify(
+                "identical", f"The signal is identical on {names}; check that the driver does not mix to mono."
+            )
+        if high == 0 and self._is_new("silence", time_s, 1.0):
+            self._notify("silence", f"The input is digital silence at {time_s:.2f} s; check that it is not muted.")
         before, settings = list(self.faults), self._plan.settings
-        self._coherence.hear(spectrum, self._detector.prominence(high))
+        self._coherence.process(spectrum, self._detector.prominence(high))
         if not settings.exclude_faulty_channels:
             self.faults.clear()
         elif high > 0:
             for i, event, text in self._detector.judge(self._statistics[watch.VARIANCE], low, high, self._coherence):
                 channel = self._array.channel_map[i]
-                self._tell(f"channel_{channel}_{event}", f"The microphone on channel {channel} {text.format(time_s)}")
+                self._notify(f"channel_{channel}_{event}", f"The microphone on channel {channel} {text.format(time_s)}")
         self._watch_geometry(spectrum, before != list(self.faults))
-        # Focusing has levels of its own, tones too few bins to tell, and delay-and-sum cancels nothing.
+        # Focusing has levels of its own, tones too few bins for an estimate, and delay-and-sum cancels nothing.
         adapts = settings.loading != "delay_and_sum" and settings.wng_loss_db > 0
         matching = settings.match_levels and adapts and not (settings.focus_distance_m or settings.frequencies_hz)
         old: Any = self.levels
@@ -106,11 +111,11 @@ class Monitor:
             return
         if new_faults:
             self._geometry = GeometryWatch(self._plan, self.faults)
-        elif notice := self._geometry.hear(spectrum):
+        elif notice := self._geometry.process(spectrum):
             self.notices.append(notice)
 
-    def _is_news(self, kind: str, time_s: float, lasting_s: float) -> bool:
-        """True once for each trouble, when it has lasted ``lasting_s`` without a break."""
+    def _is_new(self, kind: str, time_s: float, lasting_s: float) -> bool:
+        """True once for each condition, when it has lasted ``lasting_s`` without a break."""
         since, last, told = self._runs.get(kind, (time_s, time_s, False))
         if time_s - last > 1.5 * self._period_s:
             since, told = time_s, told and time_s - last < _REPEAT_S
@@ -123,5 +128,5 @@ class Monitor:
         listed = ", ".join(channels[:8]) + (f" and {len(channels) - 8} more" if len(channels) > 8 else "")
         return f"channel{'s' if len(channels) > 1 else ''} {listed}"
 
-    def _tell(self, kind: str, text: str) -> None:
+    def _notify(self, kind: str, text: str) -> None:
         self.notices.append(Notice(kind, text))

@@ -14,14 +14,15 @@ from .rigid import IDENTITY, Quaternion, Transform, angle_deg, between, inverse,
 
 LONGEST_GAP_S = 0.5
 """Poses further apart, or later than this, count as missing."""
-_LONGEST_GUESS_S = 0.15
-"""The last motion is carried on for so long: enough for poses at 10 Hz, and little overshoot when a turn stops."""
+_EXTRAPOLATION_S = 0.15
+"""The last motion is extrapolated for this long: enough for poses at 10 Hz, and little overshoot when a turn stops."""
 _SHORTEST_SPAN_S = 0.015
 """A speed is never taken from poses closer than this, whose stamps may be mostly jitter."""
 _JUMP_DEG, _JUMP_DEG_S = 8.0, 240.0
 _JUMP_M, _JUMP_M_S = 0.1, 2.0
 """A pose has jumped if no change of speed up to the second figure brings it within the first."""
 _KEPT = 512
+"""Poses in the history: memory against how far back one can be looked up."""
 
 
 class Pose(NamedTuple):
@@ -62,7 +63,7 @@ class PoseHistory:
     def advance(self, time_s: float) -> None:
         """Move on to a time of the audio."""
         while self._waiting and self._waiting[0][0] <= time_s:
-            self._take(*heapq.heappop(self._waiting))
+            self._append(*heapq.heappop(self._waiting))
         missing = bool(self._recent) and time_s - self._recent[-1].time_s > LONGEST_GAP_S
         if missing and not self._missing:
             text = (
@@ -79,18 +80,18 @@ class PoseHistory:
         return None if self._missing else self.latest
 
     def at(self, time_s: float) -> Pose:
-        """Between the poses taken so far, or a little beyond them. There must have been one."""
+        """The pose at a time, interpolated or briefly extrapolated. There must have been one."""
         last = later = self._recent[-1]
         if time_s >= last.time_s:
             span = (pose for pose in reversed(self._recent) if last.time_s - pose.time_s >= _SHORTEST_SPAN_S)
-            return _blend(next(span, last), last, min(time_s, last.time_s + _LONGEST_GUESS_S))
+            return _interpolate(next(span, last), last, min(time_s, last.time_s + _EXTRAPOLATION_S))
         for earlier in reversed(self._recent):
             if earlier.time_s <= time_s:
-                return _blend(earlier, later, time_s)
+                return _interpolate(earlier, later, time_s)
             later = earlier
         return later
 
-    def _take(self, time_s: float, fixed: Transform) -> None:
+    def _append(self, time_s: float, fixed: Transform) -> None:
         stretch = jumps = 0
         if self._recent:
             last = self._recent[-1]
@@ -121,7 +122,7 @@ class PoseHistory:
         return True
 
 
-def _blend(earlier: Pose, later: Pose, time_s: float) -> Pose:
+def _interpolate(earlier: Pose, later: Pose, time_s: float) -> Pose:
     if earlier.stretch != later.stretch or earlier.fixed == later.fixed:
         return earlier if time_s < later.time_s else later
     fixed = earlier.fixed.towards(later.fixed, (time_s - earlier.time_s) / (later.time_s - earlier.time_s))

@@ -1,4 +1,4 @@
-"""A source's position from its bearings, taken from the places that the robot passes."""
+"""Bearings-only localisation of a stationary source, from the places that the robot passes."""
 
 from __future__ import annotations
 
@@ -12,21 +12,24 @@ from ..array.directions import Vector
 _VIEW_S, _VIEW_M = 0.4, 0.1
 """Bearings are averaged into one view until it is this old, or the robot has moved this far."""
 _MOST_VIEWS = 64
+"""Bounds the cost of a fit."""
 _LOCAL_DEG, _LOCAL_M = 1.5, 0.5
 """Echoes bend a bearing by about this much, and alike at places this close: standing there longer does not help."""
 _COMMON_DEG = 1.0
 """The error that all bearings share, from the array's mounting."""
 _ELEVATION_DEG = 8.0
+"""The standard deviation of an elevation."""
 _DRIFT = 0.01
 """Of the odometry, as a share of the way driven."""
 _HEAD_M = 0.04
-_LEAST_PARALLAX_DEG = 20.0
-_LEAST_VIEWS = 5
-_NEAREST_M, _MOST_DOUBT = 0.3, 0.15
+"""How far the mouth of a standing talker moves."""
+_LEAST_PARALLAX_DEG, _LEAST_VIEWS = 20.0, 5
+"""Needed for a position. Less gives one sooner, and more often to a talker who walks."""
+_NEAREST_M, _MOST_ERROR = 0.3, 0.15
 """The second is the largest standard deviation in the plane that is reported, as a share of the range."""
 _MISFIT = 3.0
 """Views contradict a source that stands still when their chi-square is this many deviations over its mean."""
-_WARY_S = 10.0
+_HOLD_OFF_S = 10.0
 """After that, a source has no position until its views have agreed for so long."""
 
 
@@ -41,14 +44,14 @@ class Triangulation:
         self._views: list[tuple[float, ...]] = []
         """Rows of the robot's place, the bearing, and its weight."""
         self._open: list[tuple[float, ...]] = []
-        self._opened_s, self._wary_until_s = 0.0, -math.inf
+        self._opened_s, self._held_until_s = 0.0, -math.inf
         self.estimate: tuple[Vector, np.ndarray] | None = None
         """The position and its covariance, if they are known."""
         self.range_m = 0.0
         """From the last view; 0 if unknown."""
 
     def add(self, time_s: float, place: Vector, bearing: Vector, variance: float) -> None:
-        """Take one unit vector from a place towards the source, both in the fixed frame."""
+        """Add a unit vector from a place in metres towards the source, both in the fixed frame, with its variance."""
         if self._open and (time_s - self._opened_s > _VIEW_S or math.dist(place, self._open[0][:3]) > _VIEW_M):
             self._close(time_s)
         if not self._open:
@@ -58,7 +61,7 @@ class Triangulation:
     def _close(self, time_s: float) -> None:
         view, self._open = _mean(self._open), []
         # A robot that stands would fill the memory: there, all but the newest view become one.
-        if len(self._views) > 1 and all(math.dist(view[:3], own[:3]) < _VIEW_M / 2 for own in self._views[-2:]):
+        if len(self._views) > 1 and all(math.dist(view[:3], old[:3]) < _VIEW_M / 2 for old in self._views[-2:]):
             self._views[-2:] = [_mean(self._views[-2:])]
         self._views = [*self._views[1 - _MOST_VIEWS :], view]
         self.estimate, self.range_m = None, 0.0
@@ -67,8 +70,8 @@ class Triangulation:
         views = np.array(self._views)
         position, covariance, misfit = _fit(views)
         if misfit > _MISFIT:
-            self._views, self._wary_until_s = [view], time_s + _WARY_S
-        elif position is not None and time_s >= self._wary_until_s and len(views) >= _LEAST_VIEWS:
+            self._views, self._held_until_s = [view], time_s + _HOLD_OFF_S
+        elif position is not None and time_s >= self._held_until_s and len(views) >= _LEAST_VIEWS:
             self.estimate, self.range_m = (position, covariance), math.dist(position, view[:3])
 
 
@@ -97,7 +100,7 @@ def _fit(views: np.ndarray) -> tuple[Vector | None, np.ndarray, float]:
     freedom = len(views) - 1
     misfit = (((misses @ information @ misses) / freedom) ** (1 / 3) - 1) / math.sqrt(2 / (9 * freedom))
     parallax_deg = math.degrees(np.ptp(np.angle(sights / ray)))
-    if parallax_deg < _LEAST_PARALLAX_DEG or nearness >= 1 / _NEAREST_M or spread[1, 1] > (_MOST_DOUBT * nearness) ** 2:
+    if parallax_deg < _LEAST_PARALLAX_DEG or nearness >= 1 / _NEAREST_M or spread[1, 1] > (_MOST_ERROR * nearness) ** 2:
         return None, spread, misfit
     point, ranges = places[-1] + ray / nearness, np.abs(sights) / nearness
     rises = ranges * views[:, 5] / level

@@ -1,4 +1,4 @@
-"""Keeps remembered evidence where it was in the room, while the grid turns with the array."""
+"""Ego-motion compensation: rotates maps over the scan grid so that they stay fixed in the room."""
 
 from __future__ import annotations
 
@@ -13,8 +13,9 @@ from ..array.grid import Grid
 from .rigid import IDENTITY, Quaternion, angle_deg, matrix, product
 
 _NEIGHBOURS = 8
+"""Of each grid point, for the resampling."""
 _LEAST_DEG = 2.0
-"""Smaller turns are saved up, because each resampling blurs."""
+"""Smaller turns are accumulated, because each resampling blurs."""
 
 
 class MapTurner:
@@ -25,17 +26,17 @@ class MapTurner:
         nearest = cKDTree(self._points).query(self._points, range(2, max(3, min(_NEIGHBOURS, len(grid) - 1) + 2)))[1]
         self._around = np.minimum(nearest, len(grid) - 1).astype(np.int64).ravel()
         self._reach = math.radians(max(2 * grid.step_deg, 10.0))
-        self._azimuth_deg, self._owed = grid.azimuth_deg, IDENTITY
+        self._azimuth_deg, self._pending = grid.azimuth_deg, IDENTITY
 
     def turn(self, rotation: Quaternion, kept_deg: tuple[float, ...], *all_maps: np.ndarray) -> None:
         """Turn the content of (maps, rows, grid) arrays in place. Their first three rows are a vector.
 
-        What lies in the sectors ``kept_deg`` is the robot's own noise, and stays where it is.
+        What lies in the sectors ``kept_deg`` is ego-noise, and stays where it is.
         """
-        self._owed = product(rotation, self._owed)
-        if angle_deg(self._owed) >= _LEAST_DEG:
+        self._pending = product(rotation, self._pending)
+        if angle_deg(self._pending) >= _LEAST_DEG:
             for maps in all_maps:
                 kept = maps * in_sectors(self._azimuth_deg, kept_deg)
-                turn_maps(self._points, self._around, self._reach, matrix(self._owed), maps - kept, maps)
+                turn_maps(self._points, self._around, self._reach, matrix(self._pending), maps - kept, maps)
                 maps += kept
-            self._owed = IDENTITY
+            self._pending = IDENTITY

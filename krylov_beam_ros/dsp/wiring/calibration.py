@@ -13,14 +13,16 @@ from ..array.facing import checked_cone, in_cones
 from ..array.geometry import MicArray, unit_vectors
 from .causes import causes, rounded_scale
 from .diagnosis import CHECKING, Correction, Diagnosis
-from .orientation import Orientation, hears_azimuth, orient
+from .orientation import Orientation, orient, resolves_azimuth
 from .pair_coherence import Coherence
 from .verdict import Take, loudest_source
 
 _EVEN_DB = 1.0
 """Smaller differences of level are the room's as much as the microphones'."""
-_EXACT = 1.06
+_SCALE_STEP = 1.06
+"""Between the scales that are tried: accuracy against cost."""
 _DOUBTFUL_DEG, _MOST_ERROR_DEG = 5.0, 15.0
+"""Azimuth errors over which another channel order is sought, and over which the calibration is refused."""
 _TALKER_ELEVATIONS_DEG = np.arange(-30.0, 61.0, 10.0)
 _OFF_THE_LINE = 0.35
 """The sine of the least angle between two talkers that shows a mirror."""
@@ -33,15 +35,15 @@ class Calibration:
     array: MicArray
     changes: list[str]
     errors_deg: np.ndarray
-    """(talkers,) by which the corrected array misses each."""
+    """(talkers,) the azimuth error that remains for each."""
     mirror_known: bool
-    """One talker, or two in line with the array, sound the same to its mirror image."""
+    """One talker, or two in line with the array, fit its mirror image equally well."""
 
 
 def _scale(array: MicArray, diagnosis: Diagnosis, correction: Correction) -> float:
     """The talker gives a solid array's size exactly, and a flat one's least size; reverberation gives it roughly."""
     scale = rounded_scale(correction.scale) if correction.scale != 1 else 1.0
-    tried = scale * _EXACT ** np.arange(-6 if array.dimensions == 3 else 0, 7)
+    tried = scale * _SCALE_STEP ** np.arange(-6 if array.dimensions == 3 else 0, 7)
     misfits = np.array([diagnosis.fit(correction.order, float(each)).misfit for each in tried])
     if diagnosis.fit(correction.order, scale).misfit < 1.3 * misfits.min() + 0.01:
         return scale
@@ -49,14 +51,14 @@ def _scale(array: MicArray, diagnosis: Diagnosis, correction: Correction) -> flo
 
 
 def _placed(
-    array: MicArray, heard: Sequence[Coherence], diagnosis: Diagnosis, correction: Correction, azimuths: np.ndarray
+    array: MicArray, takes: Sequence[Coherence], diagnosis: Diagnosis, correction: Correction, azimuths: np.ndarray
 ) -> tuple[float, Orientation]:
     """The scale, and the turn and mirror, that go with a correction."""
     scale = _scale(array, diagnosis, correction)
-    if not hears_azimuth(array):
+    if not resolves_azimuth(array):
         return scale, Orientation(correction.order, False, 0.0, 0 * azimuths, None)
     positions = scale * array.centred[correction.order]
-    directions = [loudest_source(each.signed(correction.signs), positions).directions[0] for each in heard]
+    directions = [loudest_source(each.signed(correction.signs), positions).directions[0] for each in takes]
     return scale, orient(array, correction.order, np.array(directions), azimuths)
 
 
@@ -67,7 +69,7 @@ def _gains(takes: Sequence[Take]) -> np.ndarray:
 
 
 def calibrate(array: MicArray, takes: Sequence[Take], azimuths_deg: Sequence[float]) -> Calibration:
-    """``takes`` are ``telling``, have no deaf microphone, and hold one talker each."""
+    """Each of ``takes`` must have enough sound, no failed microphone, and one talker at its entry of the azimuths."""
     coherences, azimuths = [take.coherence for take in takes], np.array(azimuths_deg, float)
     diagnosis = Diagnosis(array, coherences, CHECKING)
     correction = diagnosis.finish()

@@ -1,4 +1,4 @@
-"""A correction in words."""
+"""Describes a correction to the user."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Which microphone sits at which position: orders worth a closer look, from the pairs' spacings and leads."""
+"""Proposes assignments of microphones to positions, by local search on the pairs' spacings and TDOAs."""
 
 from __future__ import annotations
 
@@ -12,12 +12,13 @@ from .spacing import Spacing
 _SYMMETRIC = 0.03
 """Distances that agree within this share of the aperture count as equal."""
 _USUAL_RESIDUE = 0.02
-"""The share of the leads' squares that a plane wave leaves with the right order, by echoes and nearness."""
+"""The share of the leads' squares that a plane wave leaves with the right order, from reflections and curvature."""
 _MOST_SYMMETRIES = 200
+"""Bounds the cost for very regular arrays."""
 
 
 def symmetries(positions: np.ndarray) -> np.ndarray:
-    """(n, M) the orders that only turn or mirror the array, and so sound right. The first changes nothing."""
+    """(n, M) the orders that only rotate or mirror (M, 3) positions, and so fit alike. The first is the identity."""
     distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
     slack = min(_SYMMETRIC * distances.max(), 0.3 * np.sort(distances, axis=1)[:, 1].min())
     orders = np.zeros((1, 0), int)
@@ -29,7 +30,7 @@ def symmetries(positions: np.ndarray) -> np.ndarray:
 
 
 def plane_wave(spacing: Spacing, baselines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The vector whose products with (..., pairs, 3) baselines best give the leads, and the share that it leaves.
+    """The least-squares slowness (..., 3) for (..., pairs, 3) baselines in metres, and the relative residual (...).
 
     It points to the talker. Its length is 1 for a solid array of the right size, and at most 1 for a flat one.
     """

@@ -1,4 +1,4 @@
-"""The turn and mirror that put talkers where they are known to have stood."""
+"""The rotation and mirroring that put talkers where they are known to have stood."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from ..array.geometry import MicArray, angles_deg
 from .channel_order import symmetries
 
 _USUAL_ERROR_DEG = 2.5
+"""The standard deviation of a talker's azimuth. Less explains more errors as a mistake in the geometry."""
 # Several geometries may fit, above all with one talker. The likeliest mistake wins: these are its costs, in squares
 # of the usual error.
 _A_MOVE, _MIRROR, _QUARTER_TURNS, _EIGHTH_TURNS, _ANY_TURN, _BOTH_SIDES, _BELOW = 1.0, 1.1, 1.0, 1.3, 2.2, 1.5, 3.0
@@ -48,8 +49,8 @@ def turned(points: np.ndarray, turn_deg: float) -> np.ndarray:
     return points @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
 
 
-def hears_azimuth(array: MicArray) -> bool:
-    """All but an upright line do."""
+def resolves_azimuth(array: MicArray) -> bool:
+    """Whether the array can measure azimuth, as all but an upright line can."""
     return array.dimensions > 1 or abs(array.axes[0, 2]) < 0.9
 
 
@@ -78,15 +79,15 @@ def _readings(array: MicArray, nearer: np.ndarray) -> Iterator[tuple[float, np.n
 
 
 def orient(array: MicArray, order: np.ndarray, directions: np.ndarray, azimuths_deg: np.ndarray) -> Orientation:
-    """``directions`` (talkers, 3) were heard with the microphones in ``order``; the talkers stood at the azimuths."""
+    """``directions`` (talkers, 3) were estimated with the microphones in ``order``, for talkers at the azimuths."""
     nearer, given, found = directions @ array.centred[order].T, np.arange(array.size), []
     for variant, mirrored in itertools.product(symmetries(array.centred)[:, order], (False, True)):
         candidate = MicArray(array.centred[variant] * (1, -1 if mirrored else 1, 1))
         changes = _A_MOVE * min(float(np.sum(variant != given)), 4 + np.mean(variant != given)) + _MIRROR * mirrored
         facing = np.array(array.facing or (0.0, 0.0, 0.0)) * (1, -1 if mirrored else 1, 1)
-        for cost, heard, side in _readings(candidate, nearer):
+        for cost, bearings, side in _readings(candidate, nearer):
             behind = _AGAINST_FACING * bool(side is not None and side @ facing < 0)
-            offsets = azimuths_deg - angles_deg(heard)[0]
+            offsets = azimuths_deg - angles_deg(bearings)[0]
             best = float(np.degrees(np.angle(np.exp(1j * np.radians(offsets)).sum())))
             round_deg = 45.0 * round(best / 45)
             free = round_deg % (180 if mirrored else 360) == 0

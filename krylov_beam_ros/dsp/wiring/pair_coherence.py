@@ -1,4 +1,4 @@
-"""The coherence of pairs of microphones over a stretch of audio: all that a geometry is judged by."""
+"""The complex coherence of microphone pairs over a stretch of audio, from which a geometry is checked."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from ...kernels import pairs
 from ..array.geometry import MicArray
 
 _LOWEST_HZ, _HIGHEST_HZ, _WIDEST_BAND_HZ = 100.0, 6000.0, 190.0
+"""The range of speech that is used, and the widest band into which bins are pooled."""
 _LIMITS = {False: (120, 12.0), True: (500, 30.0)}
 """By thoroughness: about the most pairs, and the most wavelengths across the aperture. So many still reach the speech
 band where the geometry is fifty times too large."""
@@ -19,11 +20,13 @@ _BANDS_A_WAVELENGTH = 5.0
 _HALF_TRUSTED = 30.0
 """So many bins of a band give it half its weight."""
 _FEWEST_BANDS, _LEAST_CLARITY, _FAINT = 8, 5.0, 0.03
+"""The least bands and clarity for a verdict, and the least relative level of a working microphone. Lower ones
+accept poorer recordings, and risk wrong verdicts."""
 
 
 @dataclass(frozen=True, eq=False)
 class Coherence:
-    """Complex coherence, apart for rising sound, which is mostly direct, and for fading sound."""
+    """Complex coherence, separately for rising sound (mostly direct) and fading sound (mostly reverberant)."""
 
     firsts: np.ndarray
     seconds: np.ndarray
@@ -41,7 +44,7 @@ class Coherence:
 
     @property
     def weights(self) -> np.ndarray:
-        """How far to trust each band, from 0 to 1."""
+        """(rising and fading, bands) the reliability of each mean, from 0 to 1."""
         return self.counts / (self.counts + np.float32(_HALF_TRUSTED))
 
     @property
@@ -55,14 +58,14 @@ class Coherence:
         return self.energy / (float(np.sum(self.weights / np.maximum(self.counts, 1))) * len(self.firsts) + 1e-9)
 
     @property
-    def telling(self) -> bool:
+    def sufficient(self) -> bool:
         """Whether the microphones share enough sound, in enough of the band, to judge a geometry by."""
-        heard = np.sum(self.counts.sum(axis=0) > _HALF_TRUSTED / 2)
-        return bool(heard >= max(_FEWEST_BANDS, len(self.wavenumbers) // 8)) and self.clarity > _LEAST_CLARITY
+        filled = np.sum(self.counts.sum(axis=0) > _HALF_TRUSTED / 2)
+        return bool(filled >= max(_FEWEST_BANDS, len(self.wavenumbers) // 8)) and self.clarity > _LEAST_CLARITY
 
     @property
-    def hearing(self) -> np.ndarray:
-        """(M,) whether a microphone hears what others do: it is neither dead, nor faint, nor mostly its own noise."""
+    def working(self) -> np.ndarray:
+        """(M,) whether each microphone is coherent with another: it is not dead, faint or mostly self-noise."""
         shared = np.einsum("kb,kbp->p", self.weights / self.wavenumbers**2, np.abs(self.values) ** 2)
         best = np.zeros(len(self.levels))
         for ends in (self.firsts, self.seconds):
@@ -71,7 +74,7 @@ class Coherence:
         return (best >= 0.3 * np.percentile(best, 75)) & (self.levels > _FAINT * middle[len(middle) // 2])
 
     def among(self, live: np.ndarray) -> Coherence:
-        """Of some microphones only, which are numbered anew from 0."""
+        """The coherence among the microphones with the sorted indices ``live``, renumbered from 0."""
         if len(live) == len(self.levels):
             return self
         kept = np.isin(self.firsts, live) & np.isin(self.seconds, live)
@@ -101,12 +104,12 @@ class Coherence:
         return replace(self, wavenumbers=wavenumbers, values=np.ascontiguousarray(values), counts=counts.sum(axis=2))
 
     def signed(self, signs: np.ndarray) -> Coherence:
-        """As if each microphone were multiplied by its 1 or -1."""
+        """As if each microphone were multiplied by its entry of the (M,) ``signs``."""
         return replace(self, values=self.values * (signs[self.firsts] * signs[self.seconds]).astype(np.float32))
 
 
 class PairMeter:
-    """Adds up frames. In a large array, each microphone is paired only with its nearest."""
+    """Accumulates cross-spectra over frames. In a large array, each microphone is paired only with its nearest."""
 
     def __init__(self, array: MicArray, bin_hz: float, bins: int, sound_speed: float, thorough: bool) -> None:
         most_pairs, most_wavelengths = _LIMITS[thorough]
@@ -133,8 +136,8 @@ class PairMeter:
         """How many frames' worth of bins have counted."""
         return self._counted / (len(self._wavenumbers) * self._pooled)
 
-    def hear(self, spectrum: np.ndarray) -> None:
-        """Take an (all bins, M) frame that follows the last without overlap."""
+    def process(self, spectrum: np.ndarray) -> None:
+        """Add an (all bins, M) STFT frame that follows the last without overlap."""
         state = (self._levels, self._sums, self._powers, self._counts)
         self._counted += pairs.gather(spectrum, self._first, self._pooled, self._firsts, self._seconds, *state)
 

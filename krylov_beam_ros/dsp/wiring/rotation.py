@@ -10,11 +10,15 @@ from ..results import Notice
 from ..stft import analysis_window
 
 _LOWEST_HZ, _HIGHEST_HZ = 90.0, 1000.0
+"""The band in which microphones are compared. A wide array lowers its top, so that they stay in phase."""
 _KEPT = 0.7
+"""The forgetting factor of the correlations, for each period: steadiness against delay."""
 _IN_PHASE = 0.7
-"""Microphones correlate at least so well, where waves are long, once there is a sound to hear."""
+"""Microphones correlate at least so well, where waves are long, once there is a sound."""
 _SHADE_DB, _ALIKE_DB, _APART_DB = 25.0, 8.0, 12.0
+"""From the median level: the most for a microphone in sound and in quiet, and the least for another channel."""
 _FRAMES_TO_TURN, _FRAMES_TO_SETTLE = 3, 8
+"""Periods of agreement before the order is changed, and before checking stops: delay against false decisions."""
 _PATIENCE_S, _LONG_PATIENCE_S = 1.0, 30.0
 """How long a likely rotation may wait for a sound to prove it, while no microphone is blamed. One odd channel is as
 likely a dead microphone; two side by side are not."""
@@ -23,8 +27,8 @@ likely a dead microphone; two side by side are not."""
 class StreamOrder:
     """A driver that starts in the wrong time slot rotates all the channels.
 
-    The playback and unused channels show it: they are not in phase with the microphones. Listening stops once the
-    order is plain, and starts again on ``doubt``.
+    The playback and unused channels show it: they are not in phase with the microphones. Checking stops once the
+    order is certain, and starts again on ``doubt``.
     """
 
     def __init__(self, array: MicArray, sample_rate: float, period: int, sound_speed: float) -> None:
@@ -49,13 +53,16 @@ class StreamOrder:
         self.doubt()
 
     def doubt(self) -> None:
-        """Listen again, as after a gap or a fault."""
+        """Check again, as after a gap or a fault."""
         if not self.listening:
             self.listening, self._frames, self._run = self._possible, 0, (-1, 0)
             self._products = np.zeros((self._frame.shape[1],) * 2)
 
     def process(self, block: np.ndarray, start: int, count: int, place: int) -> tuple[np.ndarray, int]:
-        """``count`` rows from ``start``, which are the stream's from ``place``: a corrected block, and their start."""
+        """Correct ``count`` rows from ``start`` of an (n, channels) block; ``place`` is their index in the stream.
+
+        Returns a block that holds the corrected rows, and where they start in it.
+        """
         if self.listening:
             self._frame[place % len(self._frame) :][:count] = block[start : start + count]
         if not (self.shift or len(self._gains)):
@@ -79,8 +86,8 @@ class StreamOrder:
         if shift not in (-1, self.shift) and self._run[1] >= _FRAMES_TO_TURN:
             self.shift, self.suspected = shift, False
             return self._notice(time_s)
-        plain = shift == self.shift and self._run[1] >= _FRAMES_TO_SETTLE
-        self.listening = not (plain or (shift == -1 and self._frames > self._least_frames and low.any()))
+        settled = shift == self.shift and self._run[1] >= _FRAMES_TO_SETTLE
+        self.listening = not (settled or (shift == -1 and self._frames > self._least_frames and low.any()))
         return None
 
     def _likely_shift(self) -> tuple[int, bool]:
@@ -90,11 +97,11 @@ class StreamOrder:
             return -1, False
         excess_db = np.abs(10 * np.log10(powers / np.median(powers)))
         correlations = np.abs(self._products) / np.sqrt(np.outer(powers, powers))
-        company = np.sort(correlations, axis=1)[:, -1 - max(2, len(self._microphones) // 2)]
-        typical = float(np.median(company))
+        coherence = np.sort(correlations, axis=1)[:, -1 - max(2, len(self._microphones) // 2)]
+        typical = float(np.median(coherence))
         proven = typical > _IN_PHASE
         if proven:
-            inside = (1 - company < 0.05 + 2 * (1 - typical)) & (company > 0.6) & (excess_db < _SHADE_DB)
+            inside = (1 - coherence < 0.05 + 2 * (1 - typical)) & (coherence > 0.6) & (excess_db < _SHADE_DB)
             outside = ~inside
         else:
             inside, outside = excess_db < _ALIKE_DB, excess_db > _APART_DB

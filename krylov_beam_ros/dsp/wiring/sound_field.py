@@ -1,4 +1,8 @@
-"""Fits a room to measured coherence: a few sources and a diffuse field, as given positions would hear them."""
+"""Fits a sound field to measured coherence: a few point sources and a diffuse field, at given microphone positions.
+
+Sources are added greedily by steered response power (SRP; DiBiase, 2000), and their strengths found by non-negative
+least squares. A wrong geometry leaves a large misfit.
+"""
 
 from __future__ import annotations
 
@@ -8,28 +12,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..array.steering import diffuse_field_coherence
 from .pair_coherence import Coherence
 
 _WORTH_A_SOURCE = 0.01
 """The share of the coherence that a source must explain for another to be sought."""
 _RANGES = 3
-"""Parts of the band, each with its own strengths of the sources."""
+"""Frequency ranges with separate source strengths. More follow a spectrum better, and excuse more wrong geometry."""
 _NEAREST_M = 0.3
-_LAGS_A_RADIAN = 5
-_MOST_LAGS = 400
+"""The nearest source that is modelled."""
+_LAGS_A_RADIAN, _MOST_LAGS = 5, 400
+"""The resolution and the half length of the cross-correlation table: accuracy against cost."""
 _STENCIL = np.array([(x, y, z) for x in (0, -1, 1) for y in (0, -1, 1) for z in (0, -1, 1)], np.float32)
 
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """What a geometry makes of the coherence."""
+    """The sound field that best explains the coherence for one geometry."""
 
     misfit: float
     """The share of the coherence's energy that is left unexplained."""
     directions: np.ndarray
-    """(sources, 3), the strongest in rising sound first."""
+    """(sources, 3) unit vectors, the strongest in rising sound first."""
     diffuse_share: float
-    """Of the coherence that is explained."""
+    """The diffuse field's share of the coherence that is explained."""
     reverberance: float
     """By how much that share is greater in fading than in rising sound. Many sources without a room give 0."""
 
@@ -108,19 +114,19 @@ def _strengths(parts: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np
 
 
 def fit_field(coherence: Coherence, positions: np.ndarray, widening: float = 1.0, most_sources: int = 3) -> Field:
-    """The best field for (M, 3) ``positions``, which to reverberation seem ``widening`` times as far apart."""
+    """The best field for (M, 3) ``positions`` in metres. The diffuse field sees them scaled by ``widening``."""
     points = (positions - positions.mean(axis=0)).astype(np.float32)
     values, weights, wavenumbers = coherence.values, coherence.weights, coherence.wavenumbers[:, None]
     distances = np.linalg.norm(points[coherence.firsts] - points[coherence.seconds], axis=1)
     scanner, energy = _Scanner(coherence, points, float(distances.max())), coherence.energy
     parts = np.zeros((len(wavenumbers), 1 + most_sources, len(distances)), np.complex64)
-    parts[:, 0] = np.sinc(wavenumbers * distances * (widening / np.pi))
+    parts[:, 0] = diffuse_field_coherence(wavenumbers * distances * widening)
     directions = np.zeros((most_sources, 3))
     strengths, model = np.zeros((*weights.shape, 1), np.float32), np.zeros_like(values)
     misfit, count = 1.0, 0
     while count < most_sources and misfit > _WORTH_A_SOURCE:
         count += 1
-        # A new source shifts the earlier ones, which had leant towards it.
+        # A new source shifts the earlier ones, which were biased towards it.
         for source in (count, *range(1, count + (count > 1 or most_sources == 1))):
             left = values[0] - model[0]
             if source < strengths.shape[2]:

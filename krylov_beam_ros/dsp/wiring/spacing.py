@@ -1,4 +1,8 @@
-"""What each pair's coherence tells without a geometry: its polarity, the talker's lead, and its spacing."""
+"""Estimates from single pairs, without a geometry: polarity, time difference of arrival (TDOA) and spacing.
+
+A TDOA is given as a lead: the difference of the two paths in metres. The spacing follows from the coherence of the
+reverberation, as in McCowan, Lincoln and Himawan (2008).
+"""
 
 from __future__ import annotations
 
@@ -6,11 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..array.steering import diffuse_field_coherence
 from .pair_coherence import Coherence
 from .sound_field import phasors
 
 _SIZES = (2 ** np.arange(-6.0, 4.6, 1 / 6)).astype(np.float32)
+"""The spacings that are tried, relative to the typical one."""
 _LAGS_A_BAND = 12
+"""The oversampling of the cross-correlation: accuracy against cost."""
 
 
 def polarities(coherence: Coherence) -> np.ndarray:
@@ -26,7 +33,7 @@ def polarities(coherence: Coherence) -> np.ndarray:
 
 
 def leads_m(coherence: Coherence) -> np.ndarray:
-    """(pairs,) how much nearer the first microphone is to the strongest source: the peak of their cross-correlation."""
+    """(pairs,) metres by which the first microphone is nearer to the strongest source, by GCC (Knapp, Carter, 1976)."""
     wavenumbers = coherence.wavenumbers
     count = _LAGS_A_BAND * len(wavenumbers)
     step_m = 2 * np.pi / float(np.ptp(wavenumbers) / (len(wavenumbers) - 1)) / count
@@ -56,7 +63,7 @@ class Spacing:
         return self.ladder_m[np.argmin(self.misfits, axis=0)]
 
     @property
-    def plain(self) -> np.ndarray:
+    def resolved(self) -> np.ndarray:
         """(pairs,) whether the best spacing fits clearly better than half or twice it."""
         best, pairs = np.argmin(self.misfits, axis=0), np.arange(len(self.leads_m))
         others = [self.misfits[np.clip(best + side, 0, len(self.ladder_m) - 1), pairs] for side in (-6, 6)]
@@ -72,19 +79,21 @@ class Spacing:
 
 
 def measure_spacing(coherence: Coherence, typical_m: float) -> Spacing:
-    """The ladder runs from a 64th of ``typical_m`` to over 20 times it."""
+    """Fit every pair. The ladder runs from a 64th of ``typical_m`` to over 20 times it."""
     leads, ladder, wavenumbers = leads_m(coherence), typical_m * _SIZES, coherence.wavenumbers[:, None]
-    direct, diffuse = phasors(wavenumbers * leads), np.sinc(wavenumbers * ladder / np.float32(np.pi)).T
+    direct, diffuse = phasors(wavenumbers * leads), diffuse_field_coherence(wavenumbers * ladder).T
     misfits = np.zeros((len(ladder), len(leads)))
     # Every octave counts alike, so that no size is favoured.
     for values, weights in zip(coherence.values, coherence.weights / wavenumbers[:, 0] + 1e-12):
         weighted = diffuse * weights
-        own, wide, shared = weights.sum(), np.sum(weighted * diffuse, axis=1)[:, None], weighted @ direct.real
+        direct_norm, diffuse_norm = weights.sum(), np.sum(weighted * diffuse, axis=1)[:, None]
+        overlap = weighted @ direct.real
         to_direct, to_diffuse = weights @ (direct.conj() * values).real, weighted @ values.real
         # Least squares for the two strengths, which together cannot pass 1.
-        room = (own * to_diffuse - shared * to_direct) / (own * wide - shared**2 + 1e-5 * own * wide)
-        room = np.clip(room, 0, 1)
-        source = np.clip((to_direct - room * shared) / own, 0, 1 - room)
-        explained = source * (2 * to_direct - source * own - 2 * room * shared) + room * (2 * to_diffuse - room * wide)
+        determinant = (1 + 1e-5) * direct_norm * diffuse_norm - overlap**2
+        room = np.clip((direct_norm * to_diffuse - overlap * to_direct) / determinant, 0, 1)
+        source = np.clip((to_direct - room * overlap) / direct_norm, 0, 1 - room)
+        explained = source * (2 * to_direct - source * direct_norm - 2 * room * overlap)
+        explained += room * (2 * to_diffuse - room * diffuse_norm)
         misfits += weights @ np.abs(values) ** 2 - explained
     return Spacing(leads, ladder, np.maximum(misfits, 1e-12))

@@ -1,4 +1,4 @@
-"""Listens to a whole recording, and says whether it fits the geometry."""
+"""Checks whether a whole recording fits the geometry."""
 
 from __future__ import annotations
 
@@ -18,8 +18,11 @@ from .rotation import StreamOrder
 from .sound_field import Field, fit_field
 
 _FEWEST_FRAMES = 6
+"""Of sound, for a verdict. Fewer accept shorter recordings, and risk wrong verdicts."""
 _IDENTICAL = 0.99999
+"""The coherence of channels that carry one signal."""
 _PLAYING = 10 ** (-45 / 20)
+"""The RMS level over which a playback channel counts as active."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +35,18 @@ class Take:
     frames: float
     """Frames' worth of sound over the noise."""
     playing: float = 0.0
-    """The share of the time in which the playback channels sounded."""
+    """The share of the time in which the playback channels were active."""
 
     @property
     def deaf(self) -> np.ndarray:
-        """(M,) which microphones do not hear what the others do."""
-        return ~self.coherence.hearing
+        """(M,) which microphones are dead, faint or incoherent with the others."""
+        return ~self.coherence.working
 
     @property
     def telling(self) -> bool:
         """Whether it has enough sound to judge by."""
         live = np.flatnonzero(~self.deaf)
-        return self.frames >= _FEWEST_FRAMES and len(live) > 1 and self.coherence.among(live).telling
+        return self.frames >= _FEWEST_FRAMES and len(live) > 1 and self.coherence.among(live).sufficient
 
     @property
     def mono(self) -> bool:
@@ -52,7 +55,7 @@ class Take:
 
 
 def listen(array: MicArray, sample_rate: float, blocks: Iterable[np.ndarray], sound_speed: float = 343.0) -> Take:
-    """Take (n, channels) blocks of the array's stream."""
+    """Measure the coherence in (n, channels) blocks of the array's stream, with full scale 1."""
     size = frame_sizes(Settings(sound_speed=sound_speed), sample_rate, array.aperture_m)[0]
     order, window = StreamOrder(array, sample_rate, size, sound_speed), analysis_window(size).astype(np.float32)
     sizes = (array, sample_rate / size, size // 2 + 1, sound_speed, True)
@@ -68,19 +71,21 @@ def listen(array: MicArray, sample_rate: float, blocks: Iterable[np.ndarray], so
                 meter, playing = PairMeter(*sizes), [False]
             else:
                 playing.append(bool(np.any(frame[:, list(array.playback_channels)].std(axis=0) > _PLAYING)))
-                meter.hear(np.ascontiguousarray(scipy.fft.rfft(window[:, None] * frame[:, array.channel_map], axis=0)))
+                meter.process(
+                    np.ascontiguousarray(scipy.fft.rfft(window[:, None] * frame[:, array.channel_map], axis=0))
+                )
     return Take(meter.coherence(), order.shift, meter.frames, float(np.mean(playing)))
 
 
 def loudest_source(coherence: Coherence, positions: np.ndarray) -> Field:
-    """The field with a single source, for (M, 3) positions that are right."""
+    """The field with a single source, for (M, 3) positions in metres that are right."""
     aperture_m = float(np.linalg.norm(positions[:, None] - positions, axis=-1).max())
     return fit_field(coherence.for_aperture(aperture_m), positions, most_sources=1)
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """What is wrong, and the evidence. All but ``faults`` is of the microphones that hear."""
+    """What is wrong, and the evidence. All but ``faults`` is of the working microphones."""
 
     faults: list[str]
     """A clause for each; none if the audio fits."""
@@ -118,6 +123,6 @@ def judge(array: MicArray, take: Take) -> Verdict:
     if misfit > HOPELESS + 1 / coherence.clarity:
         faults.append("no scale, order or polarity explains all of it: these may be another array's positions")
     source, (spacing,) = loudest_source(signed, positions), diagnosis.spacings
-    spacings_m = np.where(spacing.plain, spacing.distances_m, np.nan)
+    spacings_m = np.where(spacing.resolved, spacing.distances_m, np.nan)
     pairs = coherence.firsts, coherence.seconds
     return Verdict(faults, part, correction, pairs, spacing.leads_m, spacings_m, source.directions[0])

@@ -1,4 +1,4 @@
-"""The engine's watch on whether the audio fits the geometry."""
+"""The engine's online check of whether the audio fits the geometry."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from .diagnosis import WATCHING, Diagnosis
 from .pair_coherence import PairMeter
 
 _LOOKS = (20, 70, 250)
-"""After so many frames' worth of sound: about 2, 8 and 25 s of speech. Then it rests, as wiring does not change."""
+"""It checks after so many frames' worth of sound: about 2, 8 and 25 s of speech. Wiring does not change later."""
 
 
 class GeometryWatch:
-    """Listens to the first sounds, and warns once. A look is spread over many frames, so that no hop is late."""
+    """Checks the first sounds, and warns once. Each check is spread over many frames, to bound the cost of a hop."""
 
     def __init__(self, plan: Plan, faulty: Collection[int] = ()) -> None:
         self._array, self._live = plan.array, np.setdiff1d(np.arange(plan.array.size), list(faulty))
@@ -26,9 +26,9 @@ class GeometryWatch:
         self._steps = self._looks()
         self.finished = bool(plan.settings.frequencies_hz)
 
-    def hear(self, spectrum: np.ndarray) -> Notice | None:
-        """Take the next (all bins, M) frame, until ``finished``."""
-        self._meter.hear(spectrum)
+    def process(self, spectrum: np.ndarray) -> Notice | None:
+        """Add the next (all bins, M) STFT frame, until ``finished``."""
+        self._meter.process(spectrum)
         return next(self._steps, None)
 
     def _looks(self) -> Iterator[Notice | None]:
@@ -38,11 +38,11 @@ class GeometryWatch:
             if len(self._live) < 2:
                 break
             coherence = self._meter.coherence().among(self._live)
-            hearing = np.flatnonzero(coherence.hearing)
-            coherence = coherence.among(hearing)
-            if len(hearing) < 2 or not coherence.telling:
+            working = np.flatnonzero(coherence.working)
+            coherence = coherence.among(working)
+            if len(working) < 2 or not coherence.sufficient:
                 continue
-            array = self._array.part(self._live[hearing])
+            array = self._array.part(self._live[working])
             correction = yield from Diagnosis(array, [coherence], WATCHING).steps()
             if correction.needed:
                 self.finished = True
