@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from krylov_beam_ros import Engine, MicArray, Settings
-from krylov_beam_ros.dsp.echo.canceller import EchoCanceller
+from krylov_beam_ros.dsp.echo.aec import EchoCanceller
 from krylov_beam_ros.dsp.plan import make_plan
 from krylov_beam_ros.dsp.results import Output
 from krylov_beam_ros.dsp.stft import Analysis
@@ -24,17 +24,15 @@ def cancelled(
     """The microphones less the echo, each hop's ``residual_share``, and the canceller as it ends."""
     warm()
     plan, samples = make_plan(array, rate, Settings(beam_mode="speech")), np.ascontiguousarray(samples, np.float32)
-    hop, out, shares = plan.hop_size, samples[:, array.channel_map], []
+    hop, out, shares = plan.hop_size, samples[:, array.channel_map].copy("C"), []
     analysis = Analysis(array.channel_map, plan.fft_size, hop, 0)
     echo = EchoCanceller(plan, analysis, np.arange(array.size))
     for block, own_rate, time_s in playback:
         echo.add(np.ascontiguousarray(block.reshape(len(block), -1), np.float32), own_rate, time_s)
     for start in range(0, len(samples) - hop + 1, hop):
-        echo.take(samples, start, hop, True)
-        analysis.take(samples, start, hop)
-        echo.cancel()
-        echo.weigh(analysis.spectrum(analysis.taken))
-        out[start : start + hop] = analysis.history[start % len(analysis.history) :][:hop]
+        echo.capture(samples, start, hop, start, True)
+        echo.process(out[start : start + hop], start + hop)
+        echo.estimate_residual(analysis.process(out[start : start + hop]))
         shares.append(echo.residual_share)
     return out, np.array(shares), echo
 

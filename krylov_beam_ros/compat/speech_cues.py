@@ -5,7 +5,7 @@ import math
 from ..kernels.compiling import Doubles2, Floats, Floats2, GivenSpectra, Indices, Tiles, kernel, routine
 from ..kernels.linear import inner
 from ..kernels.simd import abs2, complexes, reals, spread
-from ..kernels.speech.mixture import OTHERS, SHARE, SHARES_SIZE, lane_sum
+from ..kernels.speech.cacgmm import OTHERS, SHARE, SHARES_SIZE, lane_sum
 from ..kernels.speech.sums import power_of
 
 CLAIM, LEVEL, VOICING, CUES_SIZE = range(4)

@@ -1,4 +1,10 @@
-"""The engine: samples in; beams, spectra and sources out. It counts samples and never reads a clock."""
+"""The engine: samples in; beams, spectra, sources and utterances out. It counts samples and never reads a clock.
+
+``Engine._process_hop`` lists the stages:
+
+    channel order -> AEC -> STFT, SCMs -> beamformer (MPDR | WPE, cACGMM, MVDR) -> VAD -> utterances
+                                  \\-----> DOA -> tracking, which steer the beams of the next hop
+"""
 
 from __future__ import annotations
 
@@ -24,6 +30,7 @@ from .kernel_parts import kernel_parts
 from .motion.rigid import IDENTITY, angle_deg, between, matrix
 from .plan import SCAN_SETTINGS, Plan, make_plan
 from .results import HeardSource, Notice, Output, Source, Spectrum, Status
+from .ring import Ring
 from .settings import SPECS, Settings
 from .sources.localiser import Localiser
 from .speech.speech_beams import SpeechBeams
@@ -52,7 +59,7 @@ class Engine:
         self.scan_thinning = 1
         """Only every so many spectra are computed; a node raises it when it falls behind."""
         prepare(*kernel_parts(array.size, self.settings))
-        self._live = np.arange(array.size)
+        self._live, self._channel_map = np.arange(array.size), np.array(array.channel_map, np.int64)
         self._localiser = Localiser(self._plan)
         self.reset()
 
@@ -95,7 +102,8 @@ class Engine:
         """Forget the stream. The next sample has the index ``first_sample``."""
         self._origin, self._ended = int(first_sample), False
         self._front = FrontEnd(self._plan, self._origin)
-        self._analysis = self._front.analysis
+        self._input = Ring(self.array.size, 1.0, self.hop_size)
+        """The hop that is being filled."""
         self._monitor = Monitor(self._plan)
         self._order = StreamOrder(self.array, self.sample_rate, self._monitor.period, self.settings.sound_speed)
         self._localiser.reset()
@@ -147,7 +155,7 @@ class Engine:
         if block.dtype != np.float32 or not block.flags.c_contiguous or not block.flags.aligned:
             with np.errstate(over="ignore", invalid="ignore"):
                 block = block.astype(np.float32, order="C")
-        return self._collect(*self._run(block, heard=True))
+        return self._collect(*self._run(block, is_real=True))
 
     def skip(self, count: int) -> Output:
         """Bridge ``count`` lost samples with silence, at little cost, so that the beams keep their place in time."""
@@ -155,11 +163,12 @@ class Engine:
         if count < 0:
             raise InputError(f"cannot skip {count} samples; give 0 or more")
         limits.check_memory(8.0 * count * self.beam_count, "reset the engine across so long a gap")
-        own = self._output.beamformer
-        passed = max(0, count - own.settling) // own.hop_size * own.hop_size
-        found = self._run(np.zeros((count - passed, self.array.width), np.float32), heard=False)
+        beamformer = self._output.beamformer
+        passed = max(0, count - beamformer.settling) // beamformer.hop_size * beamformer.hop_size
+        found = self._run(np.zeros((count - passed, self.array.width), np.float32), is_real=False)
         if passed:
-            self._analysis.jump(passed)
+            self._input.end += passed
+            self._front.analysis.jump(passed)
             self._output.jump(passed)
         self._order.doubt()
         return self._collect(*found)
@@ -168,10 +177,10 @@ class Engine:
         """End the stream and return the rest of the beams, which makes them as long as the input."""
         if self._ended:
             return self._collect((), None, ())
-        own, last = self._output.beamformer, self._analysis.taken
-        padding = own.fft_size - own.hop_size
-        padding += -(last + padding) % own.hop_size
-        found = self._run(np.zeros((padding if last else 0, self.array.width), np.float32), heard=False)
+        beamformer, last = self._output.beamformer, self._input.end
+        padding = beamformer.fft_size - beamformer.hop_size
+        padding += -(last + padding) % beamformer.hop_size
+        found = self._run(np.zeros((padding if last else 0, self.array.width), np.float32), is_real=False)
         self._output.finish(last)
         self._ended = True
         return self._collect(*found)
@@ -204,53 +213,57 @@ class Engine:
         self._aimed_at = self._poses.latest.attitude if self._poses.latest else IDENTITY
         self._output.aim(BEAMFORMERS[self.settings.beam_mode], self._pointing)
 
-    def _run(self, block: np.ndarray, heard: bool) -> tuple[tuple[Spectrum, ...], Status | None, tuple[Notice, ...]]:
-        """``heard`` is false for silence that we made up, which is neither watched nor scanned."""
-        analysis, hop, echo = self._analysis, self.hop_size, self._front.echo
-        hops = (analysis.taken % hop + len(block)) // hop
+    def _run(self, block: np.ndarray, is_real: bool) -> tuple[tuple[Spectrum, ...], Status | None, tuple[Notice, ...]]:
+        """Cut a block into hops. Silence in place of lost samples is not real, and is neither watched nor scanned."""
+        hop, echo, buffer = self.hop_size, self._front.echo, self._input
+        hops = (buffer.end % hop + len(block)) // hop
         worst = np.zeros(self.beam_count)
         spectra: list[Spectrum] = []
         floor_db, guard_actions, start = math.inf, 0, 0
         while start < len(block):
-            count = min(len(block) - start, hop - analysis.taken % hop)
-            hop_start = self._origin + analysis.taken // hop * hop
-            piece, first = self._order.process(block, start, count, analysis.taken)
+            index, count = buffer.end, min(len(block) - start, hop - buffer.end % hop)
+            piece, first = self._order.process(block, start, count, index)
             if echo:
-                echo.take(piece, first, count, heard)
-            if analysis.take(piece, first, count):
-                self._monitor.unusable(hop_start / self.sample_rate)
+                echo.capture(piece, first, count, index, is_real)
+            if buffer.put(index, piece, first, count, self._channel_map):
+                self._monitor.unusable((self._origin + index // hop * hop) / self.sample_rate)
             start += count
-            if analysis.taken % hop:
-                break
-            subbands = self._front.subbands
-            floor_db = min(floor_db, self.wng_floor_db)
-            self._hop(heard, worst, spectra)
-            guard_actions, subbands.guard_actions = guard_actions + subbands.guard_actions, 0
-        notices = (*self._monitor.notices, *self._poses.notices, *(echo.notices.take() if echo else ()))
+            if buffer.end % hop == 0:
+                subbands, floor_db = self._front.subbands, min(floor_db, self.wng_floor_db)
+                if (scan := self._process_hop(buffer.samples, is_real, worst)) is not None:
+                    spectra.append(scan)
+                guard_actions, subbands.guard_actions = guard_actions + subbands.guard_actions, 0
+        notices = (*self._monitor.notices, *self._poses.notices, *(echo.notices.collect() if echo else ()))
         self._monitor.notices, self._poses.notices = [], []
         status = self._status(hops, floor_db, worst, guard_actions) if hops else None
         return tuple(spectra), status, notices
+
+    def _process_hop(self, microphones: np.ndarray, is_real: bool, worst: np.ndarray) -> Spectrum | None:
+        """The stages, on (hop, M) samples in channel order. The sources and faults found steer the next hop's beams."""
+        front, echo, end = self._front, self._front.echo, self._input.end
+        time_s = (self._origin + max(0, end - self.fft_size // 2)) / self.sample_rate
+        if echo:
+            echo.process(microphones, end)  # AEC
+        spectrum = front.analysis.process(microphones)  # STFT
+        if echo:
+            echo.estimate_residual(spectrum)
+        if self._poses.given:
+            self._follow_pose(time_s)
+        live = front.in_use(spectrum)
+        self._output.process(live, worst)  # SCMs; MPDR, or WPE, cACGMM, MVDR, VAD and utterances
+        if not is_real:
+            return None
+        scan = self._localise(0 * live if self._order.suspected else live, time_s)  # DOA and tracking
+        if end % self._monitor.period == 0:
+            self._check_microphones(spectrum, time_s)
+        return scan
 
     def _collect(self, spectra: tuple[Spectrum, ...], status: Status | None, notices: tuple[Notice, ...]) -> Output:
         rejected, (beams, utterances, voice) = self._output.collect_rejected(), self._output.collect()
         first_sample = self._origin + self._output.given - len(beams)
         return Output(beams, first_sample, spectra, status, notices, utterances, voice, rejected)
 
-    def _hop(self, heard: bool, worst: np.ndarray, spectra: list[Spectrum]) -> None:
-        """The path of a hop. What it finds of sources and microphones shapes the beams of the next."""
-        taken = self._analysis.taken
-        whole = self._front.newest()
-        spectrum = self._front.in_use(whole)
-        time_s = (self._origin + max(0, taken - self.fft_size // 2)) / self.sample_rate
-        if self._poses.given:
-            self._move(time_s)
-        self._output.hop(spectrum, worst)
-        if heard:
-            self._find_sources(0 * spectrum if self._order.suspected else spectrum, time_s, spectra)
-            if taken % self._monitor.period == 0:
-                self._watch_microphones(whole, time_s)
-
-    def _move(self, time_s: float) -> None:
+    def _follow_pose(self, time_s: float) -> None:
         self._poses.advance(time_s)
         pose = self._poses.now
         self._front.orientation = matrix(pose.attitude) if pose else None
@@ -258,18 +271,17 @@ class Engine:
             if angle_deg(between(self._aimed_at, pose.attitude)) > self._plan.slack_deg:
                 self._aim(self._localiser.sources)
 
-    def _find_sources(self, spectrum: np.ndarray, time_s: float, spectra: list[Spectrum]) -> None:
+    def _localise(self, spectrum: np.ndarray, time_s: float) -> Spectrum | None:
         front = self._front
-        own_voice = front.echo.residual_shares if front.echo else None
-        scanned = self._localiser.process(
-            front.levelled(spectrum), front.subbands, self._analysis.taken, time_s, self.scan_thinning, own_voice
+        echo_mask = front.echo.residual_shares if front.echo else None
+        scan = self._localiser.process(
+            front.levelled(spectrum), front.subbands, self._input.end, time_s, self.scan_thinning, echo_mask
         )
-        if scanned is not None:
-            spectra.append(scanned)
-            if self.settings.follow_sources and not self._pointing.follows(scanned.sources, self._plan.slack_deg):
-                self._aim(scanned.sources)
+        if scan and self.settings.follow_sources and not self._pointing.follows(scan.sources, self._plan.slack_deg):
+            self._aim(scan.sources)
+        return scan
 
-    def _watch_microphones(self, whole: np.ndarray, time_s: float) -> None:
+    def _check_microphones(self, spectrum: np.ndarray, time_s: float) -> None:
         if self._order.listening and (rotated := self._order.check(time_s)):
             notices, self._monitor = self._monitor.notices, Monitor(self._plan)
             self._monitor.notices = [*notices, rotated]
@@ -277,7 +289,7 @@ class Engine:
         elif self._order.suspected:
             return
         else:
-            new_faults, new_levels = self._monitor.check(self._analysis, whole, time_s)
+            new_faults, new_levels = self._monitor.check(self._front.analysis, spectrum, time_s)
         self._front.levels = self._monitor.levels
         if new_faults:
             self._order.doubt()

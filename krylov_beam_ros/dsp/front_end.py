@@ -6,7 +6,7 @@ import numpy as np
 
 from .array.steering import SteeringModel
 from .beams.subbands import SubbandBeamformer
-from .echo.canceller import EchoCanceller
+from .echo.aec import EchoCanceller
 from .plan import BANK_SETTINGS, Plan
 from .stft import Analysis
 
@@ -26,7 +26,7 @@ class FrontEnd:
         self.orientation: np.ndarray | None = None
         """The array's (3, 3) rotation in the fixed frame at this hop, less any jumps; None while poses are missing."""
         self.echo: EchoCanceller | None = None
-        """In ``speech`` mode, what takes the robot's own playback out of ``analysis``."""
+        """The AEC, in the modes that have one."""
         self._rebuild()
 
     def steering_model(self, fft_size: int = 0) -> SteeringModel:
@@ -46,15 +46,6 @@ class FrontEnd:
             self.echo.use(plan, live)
         if stale:
             self._rebuild()
-
-    def newest(self) -> np.ndarray:
-        """The (all bins, all microphones) spectrum of the hop just completed, less the playback. Call once a hop."""
-        if self.echo is None:
-            return self.analysis.spectrum(self.analysis.taken)
-        self.echo.cancel()
-        spectrum = self.analysis.spectrum(self.analysis.taken)
-        self.echo.weigh(spectrum)
-        return spectrum
 
     def in_use(self, spectrum: np.ndarray) -> np.ndarray:
         """The columns of an (all bins, all microphones) spectrum that are in use."""

@@ -15,7 +15,7 @@ class Source:
     """One tracked source at one moment."""
 
     id: int
-    """From 1 up; never given to another source."""
+    """From 1 up; never given to a source elsewhere. In ``speech`` mode, a talker from the same place gets it back."""
     azimuth_deg: float
     elevation_deg: float
     strength: float

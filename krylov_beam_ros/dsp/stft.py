@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..kernels import frames
 from .fourier import irfft, rfft
 from .limits import MAX_FFT_SIZE
+from .ring import Ring
 from .settings import Settings
 
 _FRAME_S = 0.032
@@ -69,31 +70,39 @@ class Analysis:
 
     def __init__(self, channel_map: tuple[int, ...], fft_size: int, hop_size: int, hops_kept: int) -> None:
         self._channels = np.array(channel_map, dtype=np.int64)
+        self._all = np.arange(len(channel_map), dtype=np.int64)
         self._fft_size, self._hop_size = fft_size, hop_size
         self._transform = FrameTransform(fft_size, len(channel_map))
-        self.history = np.zeros((fft_size + hops_kept * hop_size, len(channel_map)), np.float32)
-        self.taken = 0
-        self._oldest = 0
+        self._ring, self._oldest = Ring(len(channel_map), 1.0, fft_size + hops_kept * hop_size), 0
 
-    def take(self, samples: np.ndarray, start: int, count: int) -> int:
-        """Append ``count`` rows of ``samples``. Returns how many values were unusable and became 0."""
-        unusable: int = frames.take(samples, start, count, self._channels, self.history, self.taken)
-        self.taken += count
-        return unusable
+    @property
+    def history(self) -> np.ndarray:
+        """The (length, M) ring, in which sample i is in row i modulo the length."""
+        return self._ring.samples
+
+    @property
+    def taken(self) -> int:
+        """The samples so far."""
+        return self._ring.end
+
+    def append(self, samples: np.ndarray, start: int, count: int) -> int:
+        """Take ``count`` rows of (n, channels) float32. Returns how many values were unusable and became 0."""
+        return self._ring.put(self._ring.end, samples, start, count, self._channels)
+
+    def process(self, microphones: np.ndarray) -> np.ndarray:
+        """Take a (hop, M) float32 hop of the microphones alone, and return the newest (bins, M) spectrum."""
+        self._ring.put(self._ring.end, microphones, 0, len(microphones), self._all)
+        return self.spectrum(self._ring.end)
 
     def jump(self, count: int) -> None:
         """Append ``count`` zeros."""
-        self.history[np.arange(self.taken, self.taken + min(count, len(self.history))) % len(self.history)] = 0
-        self.taken += count
+        self._ring.move_end(self.taken + count)
 
     def keep(self, hops: int) -> None:
         """Make room for at least so many hops."""
-        size, held = self._fft_size + hops * self._hop_size, len(self.history)
-        if size > held:
-            places = np.arange(self.taken - held, self.taken)
-            grown = np.zeros((size, len(self._channels)), np.float32)
-            grown[places % size] = self.history[places % held]
-            self.history, self._oldest = grown, max(self._oldest, self.taken - held)
+        if (size := self._fft_size + hops * self._hop_size) > len(self.history):
+            self._oldest = max(self._oldest, self.taken - len(self.history))
+            self._ring.grow(size)
 
     def recent_ends(self, count: int) -> range:
         """Where up to ``count`` of the latest frames end, oldest first, as far as they are still held."""

@@ -91,7 +91,7 @@ def _snapshots(
         samples, done = np.ascontiguousarray(block, np.float32), 0
         while done < len(samples):
             count = min(len(samples) - done, hop_size - (analysis.taken - fft_size) % hop_size)
-            analysis.take(samples, done, count)
+            analysis.append(samples, done, count)
             done += count
             if analysis.taken >= fft_size and (analysis.taken - fft_size) % hop_size == 0:
                 yield analysis.spectrum(analysis.taken)[bins]

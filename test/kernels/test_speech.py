@@ -7,10 +7,10 @@ from krylov_beam_ros import Settings
 from krylov_beam_ros.dsp.array.steering import FreeField
 from krylov_beam_ros.dsp.speech.framing import Framing
 from krylov_beam_ros.dsp.speech.held_beams import HeldBeams
-from krylov_beam_ros.dsp.speech.prediction import Dereverberator
 from krylov_beam_ros.dsp.speech.separation import Separator
+from krylov_beam_ros.dsp.speech.wpe import Dereverberator
 from krylov_beam_ros.kernels import packing, warm
-from krylov_beam_ros.kernels.speech import mixture, prediction, weights
+from krylov_beam_ros.kernels.speech import cacgmm, mvdr, wpe
 
 from ..scenes import SQUARE
 from ..twin import noise
@@ -71,23 +71,23 @@ def test_the_prediction():
         z = y - guess * np.clip(agreement / (predicted + 1e-9), 0, 1)
         own.process(np.tile(y.astype(np.complex64), (BINS, 1)), frame, out)
         np.testing.assert_allclose(read(out)[0], z, atol=0.003 * np.abs(y).max())
-        own.states[:, prediction.WANTED] = 0.5 * np.mean(np.abs(z) ** 2)
-        worth = np.clip(coherence / (prediction.UNCORRELATED * (1 - 1 / M) ** 2) - 1, 0, 1)
+        own.states[:, wpe.WANTED] = 0.5 * np.mean(np.abs(z) ** 2)
+        worth = np.clip(coherence / (wpe.UNCORRELATED * (1 - 1 / M) ** 2) - 1, 0, 1)
         alike = np.abs(np.vdot(y, p[:M])) ** 2 / (np.vdot(y, y).real * np.vdot(p[:M], p[:M]).real + 1e-30)
-        coherence += (M * alike - 1 - coherence) / prediction.COHERENCE_FRAMES
+        coherence += (M * alike - 1 - coherence) / wpe.COHERENCE_FRAMES
         if batch:
             batch[-1] *= last_weight / last_power
-        power = np.mean(np.abs(z) ** 2) + prediction.PAST_SHARE * np.mean(np.abs(p) ** 2)
+        power = np.mean(np.abs(z) ** 2) + wpe.PAST_SHARE * np.mean(np.abs(p) ** 2)
         batch.append(np.outer(p, np.append(p, y).conj()) * worth / power)
         last_weight, last_power = power, 0.1 * power + 0.9 * 0.5 * np.mean(np.abs(z) ** 2)
-        recent, keep = 1 - worth / prediction.TRUST_FRAMES, 1 - worth / prediction.MEMORY_FRAMES
+        recent, keep = 1 - worth / wpe.TRUST_FRAMES, 1 - worth / wpe.MEMORY_FRAMES
         agreement = recent * agreement + np.vdot(guess, y).real * worth / power
         predicted = recent * predicted + np.vdot(guess, guess).real * worth / power
         count, kept = keep * count + worth, kept * keep
         if frame % 4 == 0:
             sums, batch, kept = kept * sums + sum(batch), [], 1.0
         if frame % 48 == 0:
-            ridge = (prediction.RIDGE + prediction.YOUNG_RIDGE * (n / (count + 1)) ** 2) * np.trace(sums).real / n
+            ridge = (wpe.RIDGE + wpe.YOUNG_RIDGE * (n / (count + 1)) ** 2) * np.trace(sums).real / n
             filters = np.linalg.solve(sums[:, :n] + ridge * np.eye(n), sums[:, n:])
     assert agreement > 0.3 * predicted > 0
 
@@ -98,7 +98,7 @@ def taught(loss_db=24.0, frames=60):
     separator = Separator(FRAMING, SPREAD, 2, Settings(speech_wng_loss_db=loss_db))
     separator.aim(SPREAD, [0, 1], TOWARDS, np.eye(2))
     steering = np.exp(1j * SPREAD.radians_per_metre * np.arange(BINS)[:, None, None] * (TOWARDS @ SPREAD.centred.T))
-    worthy = packing.zeros(9, prediction.STATE_SIZE, 1) + 1
+    worthy = packing.zeros(9, wpe.STATE_SIZE, 1) + 1
     for frame in range(1, frames + 1):
         z = (frame % 5 > 0) * noise(random, BINS, 1) * steering[:, frame // 7 % 2] + 0.03 * noise(random, BINS, M)
         separator._stale |= frame == frames
@@ -115,7 +115,7 @@ DIFFUSE = np.sinc(
 
 
 def masses(separator):
-    return read(separator._states).reshape(BINS, 4, -1)[..., mixture.MASS, None, None]
+    return read(separator._states).reshape(BINS, 4, -1)[..., cacgmm.MASS, None, None]
 
 
 def test_the_shares():
@@ -127,17 +127,17 @@ def test_the_shares():
     direct, diffuse, background, bound = separator._priors[[0, 1, 2, 2]].T[..., None, None]
     mass = masses(separator) / (1 + bound * masses(separator))
     models = mass * shapes + direct * outer(steering) + diffuse * DIFFUSE + background * shapes[:, :1]
-    models = models * M / trace(models) + mixture.SHAPE_LOADING * np.eye(M)
+    models = models * M / trace(models) + cacgmm.SHAPE_LOADING * np.eye(M)
     power = np.sum(np.abs(z) ** 2, axis=1)
     forms = np.einsum("bi,bkij,bj->bk", z.conj(), np.linalg.inv(models), z).real * M / power[:, None]
     likely = 1 / (np.linalg.det(models).real * forms**M)
-    over = np.log2(power) - read(separator._levels)[:, mixture.LOG_FLOOR] - mixture.OVER_FLOOR
+    over = np.log2(power) - read(separator._levels)[:, cacgmm.LOG_FLOOR] - cacgmm.OVER_FLOOR
     likely[:, 0] *= 2 ** (-1.5 * np.clip(over, 0, 3))
     activity = np.full(4, 0.25)
-    for _ in range(mixture.PASSES + 1):
+    for _ in range(cacgmm.PASSES + 1):
         shares = activity * likely / np.sum(activity * likely, axis=1, keepdims=True)
-        activity = shares[8:].mean(axis=0) + mixture.LEAST_ACTIVITY
-    np.testing.assert_allclose(read(separator.shares)[:, :: mixture.SHARES_SIZE], shares, atol=0.005)
+        activity = shares[8:].mean(axis=0) + cacgmm.LEAST_ACTIVITY
+    np.testing.assert_allclose(read(separator.shares)[:, :: cacgmm.SHARES_SIZE], shares, atol=0.005)
 
 
 def test_what_a_frame_teaches():
@@ -146,13 +146,13 @@ def test_what_a_frame_teaches():
     added, kept = 0, 1
     for frame in range(61, 65):
         separator.adapt(tiled(z * frame), worthy, frame)
-        share, activity = read(separator.shares)[0, :: mixture.SHARES_SIZE], separator._activity
+        share, activity = read(separator.shares)[0, :: cacgmm.SHARES_SIZE], separator._activity
         power = np.sum(np.abs(z[0] * frame) ** 2)
         usual, floor = 2 ** read(separator._levels)[0, :2]
-        gate = activity**2 / (activity**2 + mixture.GATE**2)
+        gate = activity**2 / (activity**2 + cacgmm.GATE**2)
         taken = share * gate * np.clip(0.5 * np.log2(power / floor), 0, 1)
-        keep = 1 - gate / np.array(mixture.MEMORY_FRAMES)[[0, 1, 2, 2]]
-        weight = taken * share / (usual / power + 1 / mixture.LOUDEST)
+        keep = 1 - gate / np.array(cacgmm.MEMORY_FRAMES)[[0, 1, 2, 2]]
+        weight = taken * share / (usual / power + 1 / cacgmm.LOUDEST)
         added, kept = added + weight[:, None, None] * outer(z[0]) * M / np.vdot(z[0], z[0]).real, kept * keep
         mass = mass * keep + taken
     assert np.abs(added[1:]).max() > 1
@@ -165,23 +165,23 @@ def test_what_a_frame_teaches():
 def test_the_steering_and_the_weights(loss_db):
     separator, _, steering, _ = taught(loss_db)
     scms, d, others = matrices(separator._scms), steering[:, 2], [0, 1, 3]
-    talker = (scms * masses(separator) * M / trace(scms))[:, 2] + weights.STEERING_PRIOR_FRAMES * outer(d)
-    rest = scms[:, others].sum(axis=1) + weights.DIFFUSE_FRAMES * DIFFUSE[:, 0]
-    h = (talker @ np.linalg.solve(rest / trace(rest) + weights.STEERING_LOADING * np.eye(M), d[..., None]))[..., 0]
+    talker = (scms * masses(separator) * M / trace(scms))[:, 2] + mvdr.STEERING_PRIOR_FRAMES * outer(d)
+    rest = scms[:, others].sum(axis=1) + mvdr.DIFFUSE_FRAMES * DIFFUSE[:, 0]
+    h = (talker @ np.linalg.solve(rest / trace(rest) + mvdr.STEERING_LOADING * np.eye(M), d[..., None]))[..., 0]
     h *= M / np.sum(d.conj() * h, axis=1, keepdims=True)
     np.testing.assert_allclose(read(separator.steering_vectors)[:, 2 * M : 3 * M], h, atol=0.01)
-    recent = read(separator._states).reshape(BINS, 4, -1)[..., mixture.RECENT, None, None]
-    rest += (scms * recent * M * weights.RECENT_WORTH_FRAMES / np.maximum(trace(scms), 1e-3))[:, others].sum(axis=1)
+    recent = read(separator._states).reshape(BINS, 4, -1)[..., cacgmm.RECENT, None, None]
+    rest += (scms * recent * M * mvdr.RECENT_WORTH_FRAMES / np.maximum(trace(scms), 1e-3))[:, others].sum(axis=1)
 
     def solved(mu):
         u = np.linalg.solve(rest / trace(rest) + mu[:, None, None] * np.eye(M), h[..., None])[..., 0]
         return u / np.sum(h.conj() * u, axis=1, keepdims=True)
 
-    mu, w = read(separator._reports)[:, 2 * weights.REPORT_SIZE + weights.MU], read(separator.weights)[:, 2 * M : 3 * M]
+    mu, w = read(separator._reports)[:, 2 * mvdr.REPORT_SIZE + mvdr.MU], read(separator.weights)[:, 2 * M : 3 * M]
     np.testing.assert_allclose(w, solved(mu), atol=0.02 * np.abs(w).max())
     limit = 10 ** (loss_db / 10) / M
     assert np.sum(np.abs(w) ** 2, axis=1).max() <= limit * 1.0001
-    loaded = mu > 3 * weights.LEAST_LOADING
+    loaded = mu > 3 * mvdr.LEAST_LOADING
     assert (np.sum(np.abs(solved(mu / 2.5)) ** 2, axis=1)[loaded] > limit).all() and (loaded.any() or loss_db > 20)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..echo._suppression import GainRamp
 from ..front_end import FrontEnd
 from ..results import RejectedSound, Utterance, Voice
 from ..speech.conversation import Conversation
@@ -24,6 +25,7 @@ class BeamOutput:
         self._pieces: list[np.ndarray] = []
         self._fading: tuple[np.ndarray, np.ndarray] | None = None
         self._ended: list[Conversation] = []
+        self._ramp = GainRamp()
         self._start(kind)
 
     def _start(self, kind: type[Beamformer]) -> None:
@@ -48,7 +50,7 @@ class BeamOutput:
         self._spectra = np.zeros((self._beams, self.beamformer.fft_size // 2 + 1), np.complex64)
         self.beamformer.aim(pointing)
 
-    def hop(self, spectrum: np.ndarray, worst: np.ndarray) -> None:
+    def process(self, spectrum: np.ndarray, worst: np.ndarray) -> None:
         """Take the newest hop's (bins, M) spectrum. Raises ``worst`` to each beam's greatest |w|^2."""
         front, taken = self._front, self._front.analysis.taken
         while self._formed < taken:
@@ -124,5 +126,6 @@ class BeamOutput:
             self._fading = (later, rest) if len(later) else None
         if own.conversation:
             own.conversation.add(piece, self.given)
+            self._ramp.process(piece, own.conversation.output_gain)
         self._pieces.append(piece)
         self.given += len(piece)

@@ -1,19 +1,22 @@
-"""When to search for the echo's delay, and how far to trust the last one found."""
+"""When the reference plays, when to search for its echo's delay, and how far to trust the last delay found."""
 
 from __future__ import annotations
 
 import math
 
-from .delay import REACH_S
+from .delay import LONGEST_DELAY_S, REACH_S
 
-SOUNDS, LOUD = 1e-7, 1e-5
-"""The power at which a reference counts as playing, and that at which its echo should be found."""
-_LOUDER = 30.0
-_DOUBT_S = REACH_S + 0.5
-"""So long after the playback starts, all that is heard may be its echo. After that the talkers are let through."""
-_WRONG_S, _USELESS_S = 2.0, 1.0
+SOUNDS, _FAINTEST = 1e-7, 1e-11
+"""The power at which even a steady reference may have an echo, and the least at which a changing one does."""
+_OVER_FLOOR, _FLOOR_RISE_S, _UNDER_PEAK, _PEAK_FALL_S = 5.0, 0.5, 0.02, 4.0
+"""A reference is active this far over its noise floor, which hiss and hum never are, and not far under its peak."""
+_WRONG_S, _USELESS_S = 1.0, 1.0
+"""Seconds of active reference after which it is wrong if no echo is found, or is searched anew if none is removed."""
 _EAGER_S, _QUICK_S, _SLOW_S = 3.0, 0.06, 0.5
+"""For the first figure after a start or a change, the search runs at the second period; then at the third."""
 _CHANGE_SEEN_S = 0.15
+_DOUBT_S = 0.5
+"""How long after its echo's arrival a delay is found."""
 
 
 class Alignment:
@@ -26,32 +29,58 @@ class Alignment:
         self.confirmed = self.restarted = self.wrong = False
         self.heard_from_s, self.played_from_s = 0.0, -math.inf
         """Earlier sound may have had another delay."""
-        self._unmatched_s = self._useless_s = self._loudest = 0.0
+        self.active = False
+        """Whether the reference's last hop was more than hiss, hum or a pause."""
+        self.active_s, self.active_power = -math.inf, math.inf
+        """When it last was, and the power that this takes."""
+        self._floor, self._peak = math.inf, 0.0
+        self._unmatched_s = self._useless_s = 0.0
         self._doubt_until_s = self._eager_until_s = self._searched_s = -math.inf
+        self._expected, self._has_echoed = True, False
 
     def in_doubt(self, now_s: float) -> bool:
         """Whether an echo may be arriving that nothing yet predicts."""
         return not self.confirmed and now_s < self._doubt_until_s
 
+    def plays(self, power: float, now_s: float, hop_s: float) -> bool:
+        """Take the reference's power in a hop. Returns whether there may be an echo of it."""
+        self._floor = min(self._floor * math.exp(hop_s / _FLOOR_RISE_S), max(power, _FAINTEST))
+        self._peak = max(self._peak * math.exp(-hop_s / _PEAK_FALL_S), min(power, 1.0))
+        self.active_power = max(_OVER_FLOOR * self._floor, _UNDER_PEAK * self._peak)
+        self.active = power > self.active_power
+        if self.active:
+            self.active_s = now_s
+        return self.active or power > SOUNDS
+
     def restart(self, start_s: float) -> None:
         """The playback has started anew, and a player seldom takes exactly as long as before."""
         self.move(-self.drifted_s)
-        self.confirmed, self.restarted, self.played_from_s = False, True, start_s
-        self._loudest *= self.wrong
+        self.played_from_s = start_s
+        self.recheck()
+
+    def recheck(self) -> None:
+        """Search again, as after a pause in which the clocks have drifted."""
+        self.confirmed, self.restarted, self._expected = False, True, True
+
+    def expect(self, now_s: float) -> None:
+        """An echo is on its way. Of a reference that has never had one, that is believed only once."""
+        latest_s = LONGEST_DELAY_S if self.delay_s is None else max(self.delay_s, 0.0) + REACH_S
+        self._doubt_until_s = now_s + (latest_s + _DOUBT_S) * (self._has_echoed or not self.wrong)
+        self._eager_until_s, self._expected = now_s + _EAGER_S, False
 
     def move(self, by_s: float) -> None:
         """Follow the clocks' drift."""
         if self.delay_s is not None:
             self.delay_s, self.drifted_s = self.delay_s + by_s, self.drifted_s + by_s
 
-    def hear(self, power: float, now_s: float, hop_s: float) -> bool:
-        """Take the reference's power in a hop. Returns whether to search now."""
+    def process(self, now_s: float, hop_s: float) -> bool:
+        """Take a hop while an echo is possible, after ``plays``. Returns whether to search now."""
         if self.confirmed:
             return False
-        if power > max(SOUNDS, _LOUDER * self._loudest):
-            self._loudest, self._doubt_until_s, self._eager_until_s = power, now_s + _DOUBT_S, now_s + _EAGER_S
-        self._unmatched_s += hop_s * (power > LOUD)
-        if self._unmatched_s > _WRONG_S:
+        if self._expected and self.active:
+            self.expect(now_s)
+        self._unmatched_s += hop_s * self.active
+        if self._unmatched_s > _WRONG_S and not self.in_doubt(now_s):
             self.wrong, self.delay_s = True, None
         if now_s < self._searched_s + (_QUICK_S if now_s < self._eager_until_s else _SLOW_S):
             return False
@@ -62,13 +91,13 @@ class Alignment:
         """A search has found the echo."""
         self.delay_s, self.confirmed, self.restarted, self.wrong = delay_s, True, False, False
         self._unmatched_s = self._useless_s = 0.0
-        self._doubt_until_s = -math.inf
+        self._doubt_until_s, self._expected, self._has_echoed = -math.inf, False, True
 
     def judge(self, changed: bool, useless: bool | None, now_s: float, hop_s: float) -> None:
         """Search again if the echo path has changed, or cancelling has long been ``useless`` (None in a pause)."""
         if useless is not None:
             self._useless_s = self._useless_s + hop_s if useless else 0.0
         if self.confirmed and (changed or self._useless_s > _USELESS_S):
-            self.confirmed, self._loudest = False, math.inf
+            self.confirmed = False
             if changed:
                 self.heard_from_s, self._eager_until_s = now_s - _CHANGE_SEEN_S, now_s + _EAGER_S

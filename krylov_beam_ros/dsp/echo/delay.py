@@ -1,30 +1,33 @@
-"""Finds how long after the reference its echo arrives, by GCC-PHAT."""
+"""Finds how long after the reference its echo arrives, by GCC-PHAT (Knapp and Carter, 1976)."""
 
 from __future__ import annotations
 
 import numpy as np
 import scipy.fft
 
-from .reference import COARSE, Ring
+from ..ring import COARSE, Ring
 
-REACH_S = 0.6
-"""The largest delay that is found, either way."""
+REACH_S, LONGEST_DELAY_S = 0.6, 2.1
+"""How long before and after the reference an echo is found. Players over a network or Bluetooth need the second."""
 WINDOW_S = 0.8
 _RATE = 8000.0
-_CLEAR = 6.5
-"""How many times a peak must stand over its surroundings. Unrelated speech reaches about 5.5."""
-_FADE, _AROUND, _FEWEST = 80, 400, 500
+_CLEAR = 6.2
+"""How many times a peak must stand over the noise of the correlation. Unrelated speech reaches about 5.2."""
+_BEFORE, _AFTER = slice(-400, -16), slice(240, 800)
+"""The lags from the peak where that noise is measured. Between them lies a real room's echo itself."""
+_FADE, _FEWEST = 80, 500
 
 
 def find_delay(
     microphones: Ring, column: int, reference: Ring, heard_s: tuple[float, float], played_from_s: float, centre_s: float
 ) -> float | None:
-    """The delay, within ``REACH_S`` of ``centre_s``, or None if there is no clear one.
+    """The delay, from ``REACH_S`` under ``centre_s`` to ``LONGEST_DELAY_S`` over it, or None if there is no clear one.
 
-    It hears one microphone over the last ``WINDOW_S`` of ``heard_s``, and the reference from ``played_from_s`` on.
+    It takes one microphone over the last ``WINDOW_S`` of ``heard_s``, and the reference from ``played_from_s`` on.
     """
     rate, now_s = min(_RATE, microphones.sample_rate), heard_s[1]
-    reach, count = round(REACH_S * rate), round((WINDOW_S + REACH_S) * rate)
+    reach, longest = round(REACH_S * rate), round(LONGEST_DELAY_S * rate)
+    count = round(WINDOW_S * rate) + longest
     size = scipy.fft.next_fast_len(count + reach, real=True)
     spectra, last_s = [], now_s - centre_s
     for ring, first, width, start_s, end_s in (
@@ -49,12 +52,11 @@ def find_delay(
     sizes = np.abs(cross)
     cross /= sizes + 1e-6 * sizes.mean() + 1e-200
     cross[int(0.9 * len(cross)) :] = 0
-    lags = np.arange(-reach - _AROUND, reach + _AROUND + 1)
+    lags = np.arange(-reach + _BEFORE.start, longest + _AFTER.stop)
     correlation = scipy.fft.irfft(cross, size, axis=0)[lags]
     squares = np.sum(correlation**2, axis=1)
-    best = _AROUND + int(np.argmax(squares[_AROUND:-_AROUND]))
-    around = squares[best - _AROUND : best + _AROUND]
-    if not squares[best] > _CLEAR**2 * around.mean():
+    best = int(np.argmax(squares[-_BEFORE.start : -_AFTER.stop])) - _BEFORE.start
+    if not squares[best] > _CLEAR**2 * max(squares[best + s.start : best + s.stop].mean() for s in (_BEFORE, _AFTER)):
         return None
     # Between the lags, the correlation is known exactly from its spectrum.
     channel = np.argmax(np.abs(correlation[best]))

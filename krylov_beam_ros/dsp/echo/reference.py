@@ -8,26 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ...kernels import frames
-from ...kernels.echo import samples as kernels
 from .. import limits
-from ..limits import MAX_CLOCK_DRIFT
+from ..ring import Ring
 
 MAX_CHANNELS = 2
 MAX_AHEAD_S = 600.0
-_KEPT_S = 4.0
+KEPT_S = 12.0
+"""Of a reference's past: the longest delay, a brief utterance, and the longest pause after it."""
 _STAMP_SLACK_S, _ARRIVAL_SLACK_S = 0.008, 0.1
 """A block that is later than this leaves a gap, by its stated time or, without one, by when it is given."""
-
-
-def _sinc_table(crossings: int) -> np.ndarray:
-    places = np.arange(crossings * kernels.PHASES) / kernels.PHASES
-    window = np.i0(6.0 * np.sqrt(1 - (places / crossings) ** 2)) / np.i0(6.0)
-    return np.append(np.sinc(places) * window, [0, 0]).astype(np.float32)
-
-
-FINE, COARSE = _sinc_table(16), _sinc_table(2)
-"""Interpolation for the filter, and for the search of the delay."""
+_NEW_REPLY_S = 0.3
+"""Blocks whose times lie closer are one burst, which a player queues."""
 
 
 def check_playback_time(time_s: float | None) -> None:
@@ -50,50 +41,18 @@ def checked_playback(samples: ArrayLike, sample_rate: float, time_s: float | Non
         return np.require(block[:, None] if block.ndim == 1 else block, np.float32, ("C", "A"))
 
 
-class Ring:
-    """The latest samples of some channels, by their index in the stream. All others read as silence."""
-
-    def __init__(self, channels: int, sample_rate: float, kept_s: float = _KEPT_S) -> None:
-        self.channels, self.sample_rate = channels, sample_rate
-        self.samples = np.zeros((math.ceil(kept_s * sample_rate), channels), np.float32)
-        self.end = 0
-
-    def put(self, index: int, block: np.ndarray, start: int, count: int, columns: np.ndarray) -> None:
-        """Write ``count`` rows of ``block`` at ``index``, which is not before ``end``. Unusable values become 0."""
-        size = len(self.samples)
-        if index > self.end:
-            self.samples[np.arange(max(self.end, index - size), index) % size] = 0
-        frames.take(block, start, count, columns, self.samples, index)
-        self.end = index + count
-
-    def power(self, start_s: float, stop_s: float) -> float:
-        """The variance of the loudest channel."""
-        rate = self.sample_rate
-        return float(kernels.power(self.samples, self.end, round(start_s * rate), round(stop_s * rate)))
-
-    def copy(self, start: int, count: int) -> np.ndarray:
-        """(count, channels) from index ``start`` on."""
-        rows = np.arange(start, start + count)
-        block = self.samples.take(rows, axis=0, mode="wrap")
-        if start < self.end - len(self.samples) or start + count > self.end:
-            block[(rows < self.end - len(self.samples)) | (rows >= self.end)] = 0
-        return block
-
-    def read(self, start_s: float, sample_rate: float, table: np.ndarray, out: np.ndarray, column: int = 0) -> None:
-        """Fill ``out`` at another rate, with the channels from ``column`` on."""
-        step = self.sample_rate / sample_rate
-        scale = 1.0 if step < 1.01 else 1 / step
-        kernels.resample(self.samples, self.end, column, start_s * self.sample_rate, step, scale, table, out)
-
-
 class Queue(Ring):
     """A reference with a clock of its own. As in a player, a block sounds at its time, or when the last has ended."""
 
     def __init__(self, channels: int, sample_rate: float) -> None:
-        super().__init__(min(channels, MAX_CHANNELS), sample_rate)
+        super().__init__(min(channels, MAX_CHANNELS), sample_rate, KEPT_S)
         self.width = channels
         self.starts: list[float] = []
         """When the playback starts anew, in seconds. The reader removes those that have passed."""
+        self.cuts: list[tuple[float, int]] = []
+        """The stated time and the index of each reply that was queued behind another. The player may have dropped the
+        other instead, which only the echo can tell. The reader removes those that have passed."""
+        self._stated_s = -math.inf
         self._behind_s = 0.0
         """How far a slow clock has fallen behind the stated times."""
         self._empty = True
@@ -115,23 +74,28 @@ class Queue(Ring):
             self.starts.append(index / rate)
             self._behind_s, self.end, self._empty = 0.0, index if self._empty else self.end, False
         else:
-            self._behind_s += min(max(late_s, 0.0), MAX_CLOCK_DRIFT * len(block) / rate)
-        self._make_room(math.ceil((ahead_s + _KEPT_S / 2) * rate))
+            self._behind_s += min(max(late_s, 0.0), limits.MAX_CLOCK_DRIFT * len(block) / rate)
+            if late_s < -_NEW_REPLY_S and time_s > self._stated_s + _NEW_REPLY_S:
+                self.cuts.append((time_s, index))
+        self._stated_s = time_s
+        if (size := math.ceil((ahead_s + KEPT_S / 2) * rate)) > len(self.samples):
+            self.grow(size + size // 2)
         self.put(index, folded(block), 0, len(block), np.arange(self.channels))
 
     def stop(self, time_s: float) -> None:
         """Drop what is queued from a time on."""
         if (index := round(time_s * self.sample_rate)) < self.end:
-            self.samples[np.arange(max(index, self.end - len(self.samples)), self.end) % len(self.samples)] = 0
-            self.end, self.starts = index, [start_s for start_s in self.starts if start_s < time_s]
+            self.move_end(index)
+            self.starts = [start_s for start_s in self.starts if start_s < time_s]
+            self.cuts = [cut for cut in self.cuts if cut[1] < index]
 
-    def _make_room(self, size: int) -> None:
-        held = len(self.samples)
-        if size > held:
-            rows = np.arange(self.end - held, self.end)
-            grown = np.zeros((size + size // 2, self.channels), np.float32)
-            grown[rows % len(grown)] = self.samples[rows % held]
-            self.samples = grown
+    def cut(self, time_s: float, index: int) -> None:
+        """The reply that was queued at ``index`` has begun at its stated time instead."""
+        first, rest = round(time_s * self.sample_rate), self.copy(index, self.end - index)
+        later = [(stated_s, place + first - index) for stated_s, place in self.cuts if place > index]
+        self.stop(time_s)
+        self.put(first, rest, 0, len(rest), np.arange(self.channels))
+        self.cuts = later
 
 
 def folded(block: np.ndarray) -> np.ndarray:

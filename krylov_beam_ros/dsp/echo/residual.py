@@ -32,6 +32,8 @@ class Residual:
         )
         low, high = np.searchsorted(bins * plan.sample_rate / size, _BAND_HZ)
         self._band = np.array((low, high) if low < high else (0, len(bins)), np.int64)
+        self.band = slice(*self._band)
+        """The bins where speech is strong."""
         quick_s = max(_QUICK_S, size / plan.sample_rate)
         kept = np.exp(-hop / plan.sample_rate / np.array([quick_s, _SLOW_S, _LEARNING_S]))
         self._rates = np.array([kept[0], kept[1], min(1 - kept[2], 0.3)], np.float32)
@@ -42,7 +44,7 @@ class Residual:
         self._alarmed, self._frame_s, self._hop_s = 0, size / plan.sample_rate, hop / plan.sample_rate
         self.shares = np.zeros(len(bins), np.float32)
 
-    def weigh(self, spectrum: np.ndarray, says: np.ndarray) -> float:
+    def process(self, spectrum: np.ndarray, says: np.ndarray) -> float:
         """Fill ``shares`` for a (bins, M) frame. Returns the share of the speech band."""
         echo, fixed = self._echo, (self._places, self._units, self._band, self._rates)
         share = residual.weigh(

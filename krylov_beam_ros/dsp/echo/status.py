@@ -10,9 +10,16 @@ TROUBLES = {
     "silent": "The playback reference has been silent so far. If the robot has spoken, its voice was not cancelled; "
     "check playback_channels, or what supplies the playback.",
     "late": "The playback reference comes after its echo, too late to cancel it; supply it before it is played.",
-    "wrong": "The microphones hear no echo of the playback reference, so nothing is cancelled; check that the "
-    "loudspeaker is on, that the reference is what it plays, and that it is at most 0.5 s early or late.",
+    "wrong": "The microphones have no echo of the playback reference, so nothing is cancelled; check that the "
+    "loudspeaker is on, that the reference is what it plays and not the microphones' own signal, and that it is at "
+    "most 2 s early or 0.5 s late.",
 }
+DOUBTS = {
+    "late": "The playback reference came too late to be cancelled, so these words may be the robot's.",
+    "wrong": "No echo of the playback reference was found, so these words may be the robot's.",
+    "ended": "The playback reference ended in the middle of a sound, so these words may be the robot's.",
+}
+"""What the utterances are told that were made meanwhile."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,7 @@ class Notices:
         """Add a notice."""
         self._pending.append(Notice(kind, text))
 
-    def take(self) -> list[Notice]:
+    def collect(self) -> list[Notice]:
         """The notices since the last call."""
         pending, self._pending = self._pending, []
         return pending

@@ -52,7 +52,7 @@ class BeamActivity:
 
     def process(self, time_s: float, share: float, level: float) -> bool:
         """Take the part of the beam's power that the talker's mask holds, as a share and as a power."""
-        if not share:  # Digital silence, or residual echo.
+        if not share:  # Digital silence.
             return False
         power = level / share
         self._level = 0.5 * (self._level + power)

@@ -29,7 +29,7 @@ class HeldFrames:
         """The first frame that is still held."""
         return max(self.first_frame, self.newest + 1 - len(self._frames))
 
-    def place(self, frame: int, echo: float) -> np.ndarray:
+    def place(self, frame: int, echo: float = 0.0) -> np.ndarray:
         """The tiles to write a frame to."""
         self._echoes[frame % len(self._frames)], self.newest = echo, frame
         return self._frames[frame % len(self._frames)]

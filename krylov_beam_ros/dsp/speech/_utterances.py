@@ -195,16 +195,22 @@ class UtteranceDetector:
     def _judge_talker(self, channel: int, start_s: float, end_s: float) -> VadDecision:
         talker, samples = self.talkers[channel], self._beam(channel, start_s, end_s)
         if talker.has_spoken or talker.segmenter.speaking:
-            return load_vad(self._front.plan.settings.vad).detect(samples)
+            return self._judge_alone(samples, start_s)
         return self._judge(samples, np.array(vector_of(*talker.direction_deg)), start_s, end_s)
 
     def _judge_onset(self, onset: Onset, start_s: float, end_s: float) -> VadDecision:
         return self._judge(self._onset_beam(onset, start_s, end_s), onset.direction, start_s, end_s)
 
+    def _judge_alone(self, samples: np.ndarray, start_s: float) -> VadDecision:
+        """The VAD, and whether the playback reference explains the sound."""
+        decision, echo = load_vad(self._front.plan.settings.vad).detect(samples), self._front.echo
+        if decision.is_speech and echo and echo.is_echo(samples, start_s):
+            return VadDecision(decision.probability, "the robot's playback")
+        return decision
+
     def _judge(self, samples: np.ndarray, direction: np.ndarray, start_s: float, end_s: float) -> VadDecision:
         """A beam has not yet learned to cancel a new sound from elsewhere, so speech during one may be crosstalk."""
-        vad = load_vad(self._front.plan.settings.vad)
-        decision = vad.detect(samples)
+        decision = self._judge_alone(samples, start_s)
         own, others = self._onsets_within(direction, start_s, end_s)
         strength_s = sum(onset.strength_s for onset in own)
         others = [onset for onset in others if onset.strength_s > max(2 * strength_s, CLEAR_S)]
@@ -213,7 +219,9 @@ class UtteranceDetector:
         times_s, rest = start_s + np.arange(len(samples)) / VOICE_RATE, samples.copy()
         for onset in others:
             rest[(times_s > onset.first_s - 0.1) & (times_s < onset.last_s + TAIL_S)] = 0
-        return decision if vad.detect(rest).is_speech else VadDecision(decision.probability, "crosstalk")
+        return (
+            decision if self._judge_alone(rest, start_s).is_speech else VadDecision(decision.probability, "crosstalk")
+        )
 
     def _beam(self, channel: int, start_s: float, end_s: float) -> np.ndarray:
         start, end = (min(round(time_s * VOICE_RATE), self._held.end) for time_s in (start_s, end_s))
@@ -264,4 +272,5 @@ class UtteranceDetector:
         if source_id >= 0 or channel < 0:
             source_id = self.identify(source_id, direction, origin_s + event.end_s)
         self._said.append((np.array(direction), event.end_s))
-        self.utterances.append(Utterance(source_id, channel, *sound))
+        warning = self._front.echo.warning(event.start_s, event.end_s) if self._front.echo else ""
+        self.utterances.append(Utterance(source_id, channel, *sound, warning))

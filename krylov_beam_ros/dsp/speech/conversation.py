@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ..beams.pointing import Pointing
+from ..echo._suppression import GainRamp
 from ..front_end import FrontEnd
 from ..results import VOICE_RATE, Utterance, Voice
 from ._utterances import Cues, UtteranceDetector
@@ -30,9 +31,17 @@ class Conversation:
         self.detector = UtteranceDetector(front, framing, self._held)
         self._talkers = self.detector.talkers
         self._holder = self._heard = _MICROPHONE
-        self._given = self._held.end
+        self._given, self._ramp = self._held.end, GainRamp()
         self._voice: list[np.ndarray] = []
         self._rows: list[np.ndarray] = []
+
+    @property
+    def output_gain(self) -> float:
+        """What suppresses residual echo in the beams and the voice."""
+        echo = self._front.echo
+        if echo is None or echo.output_gain == 1 or any(own.segmenter.speaking for own in self._talkers.values()):
+            return 1.0
+        return echo.output_gain
 
     def aim(self, pointing: Pointing) -> None:
         """End the utterances of those who have lost their channel, and start listening to newcomers."""
@@ -113,6 +122,7 @@ class Conversation:
         if end <= self._given:
             return
         rows = self._held.rows(self._given, end, slice(self._beams + 1))
+        self._ramp.process(rows, self.output_gain)
         voice = rows[:, self._holder + 1]
         if self._heard != self._holder:
             fading = np.linspace(1, 0, len(rows), endpoint=False, dtype=np.float32)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...kernels import packing
-from ...kernels.speech import prediction
+from ...kernels.speech import wpe
 from ..stft import Synthesis
 from ._held_frames import WAIT_FRAMES, HeldFrames
 from .conversation import Conversation, Cues
@@ -24,7 +24,7 @@ class Lookback:
         self._wait = WAIT_FRAMES
         self._synthesis = Synthesis(1, framing.fft_size, framing.hop_size)
         self._samples = np.zeros((first_live - self._first + framing.overlap, framing.hop_size, 1), np.float32)
-        self._wanted = packing.zeros(packing.tiles_for(framing.bins), prediction.STATE_SIZE, 1)
+        self._wanted = packing.zeros(packing.tiles_for(framing.bins), wpe.STATE_SIZE, 1)
         self._cues: list[tuple[float, Cues]] = []
 
     def advance(self, separator: Separator, channels: list[int], masked: bool) -> bool:
@@ -35,10 +35,10 @@ class Lookback:
         framing, place = self._framing, channels.index(self._channel)
         beams = np.zeros((len(channels), framing.fft_size // 2 + 1), np.complex64)
         for frame in range(self._next, min(self._next + _FRAMES_A_HOP, self._first_live)):
-            clean, echo = self._held[frame]
+            clean = self._held[frame][0]
             separator.classify(clean)
             cues = separator.beamform(clean, masked, self._wanted, beams)[place]
-            self._cues.append((framing.centre_s(frame), cues if echo < 0.5 else [0.0, 0.0]))
+            self._cues.append((framing.centre_s(frame), cues))
             self._synthesis.add(beams[place : place + 1], self._samples[frame - self._first])
             self._next = frame + 1
         return self._next == self._first_live

@@ -246,10 +246,9 @@ class OnsetDetector:
 
     def _respond(self, whitening: _Whitening, frame: int) -> np.ndarray:
         """(directions,) a held frame's response, over the threshold."""
-        (clean, echo), response = self._held[frame], np.zeros_like(self._smoothed)
-        if echo < 0.5:
-            given = (whitening.scms[self._band], whitening.factors, whitening.gains, self._steering)
-            onsets.respond(clean[self._band], *given, self._work, response)
+        response = np.zeros_like(self._smoothed)
+        given = (whitening.scms[self._band], whitening.factors, whitening.gains, self._steering)
+        onsets.respond(self._held[frame][0][self._band], *given, self._work, response)
         return response / self._threshold
 
     def _beamform(self, onset: Onset, frames: range) -> None:

@@ -9,8 +9,8 @@ from scipy.spatial.distance import pdist
 
 from ...kernels import packing
 from ...kernels.simd import LANES
-from ...kernels.speech import mixture, weights
-from ...kernels.speech.mixture import FIRST_TALKER
+from ...kernels.speech import cacgmm, mvdr
+from ...kernels.speech.cacgmm import FIRST_TALKER
 from ...kernels.speech.sums import BATCH
 from ..array.steering import SteeringModel, packed_coherence
 from ..beams.mpdr import loading_rule
@@ -19,7 +19,7 @@ from .framing import Framing
 
 _ACTIVITY_BAND_HZ = (250.0, 4000.0)
 _PRIORS = [[0.0, 0.7, 0.0, 0.0], [0.0, 10.0, 3.0, 0.0], [8.0, 0.8, 3.0, 0.005]]
-"""Of the background, the other sounds and a talker, as ``mixture.factorise`` takes them. The background's is weak, so
+"""Of the background, the other sounds and a talker, as ``cacgmm.factorise`` takes them. The background's is weak, so
 that no class fits a steady noise better. A stronger one for talkers holds them to their direction, and a weaker one
 lets them learn their echoes: the benchmark's ``turns`` and ``one`` show the two sides."""
 _PRIOR_GROWTH = [[0.0, 1.5, 0.0, 0.0], [0.0, 0.5, 1.0, 0.0], [0.5, 1.0, 0.5, 0.0]]
@@ -47,11 +47,11 @@ class Separator:
         self._period = BATCH * (1 + m // 12)
         self._steerings, self.steering_vectors, self.weights = (self._for_each_class(m) for _ in range(3))
         self._shapes, self._scms, self._factors = (self._for_each_class(packed) for _ in range(3))
-        self._states = self._for_each_class(mixture.STATE_SIZE, 1)
-        self.shares = self._for_each_class(mixture.SHARES_SIZE, 1)
-        self._reports = self._for_each_class(weights.REPORT_SIZE, 1)
+        self._states = self._for_each_class(cacgmm.STATE_SIZE, 1)
+        self.shares = self._for_each_class(cacgmm.SHARES_SIZE, 1)
+        self._reports = self._for_each_class(mvdr.REPORT_SIZE, 1)
         self._units = packing.zeros(self._tiles, BATCH * m)
-        self._levels = packing.zeros(self._tiles, mixture.LEVEL_SIZE, 1)
+        self._levels = packing.zeros(self._tiles, cacgmm.LEVEL_SIZE, 1)
         self._work = packing.zeros(1, 3 * packed + (m + 4) * m + self._count)
         self._diffuse, self._band = packed_coherence(propagation, self._tiles), _activity_band(framing)
         self._activity, self._alike = np.zeros(self._count), np.eye(self._count, dtype=np.float32)
@@ -81,7 +81,7 @@ class Separator:
     def forget(self, channel: int, kept: float) -> None:
         """Keep only a share of what a talker's class has learned."""
         for _, _, states in (self._memory, *self._checkpoints):
-            self._of(states, channel)[:, : mixture.KEEP + 1] *= kept
+            self._of(states, channel)[:, : cacgmm.KEEP + 1] *= kept
         self._stale |= kept < 0.8
 
     def forget_room(self, kept: float) -> None:
@@ -108,7 +108,7 @@ class Separator:
         self.classify(clean)
         learned = (self._units, self._levels, self._states, self._shapes, self._scms)
         if learns:
-            mixture.learn(frame, clean, self.shares, classes, self._activity, predictions, *learned)
+            cacgmm.learn(frame, clean, self.shares, classes, self._activity, predictions, *learned)
         self._factorise(frame, self._period)
         if frame % _CHECKPOINT_FRAMES == 0:
             self._checkpoints.reverse()
@@ -116,7 +116,7 @@ class Separator:
                 copy[:] = own
         self._stale = False
         given = (self._alike, self._rule, self._steerings, self._diffuse, self._scms, self._states, self._work)
-        mended: int = weights.solve_weights(
+        mended: int = mvdr.solve_weights(
             frame, period, classes, *given, self.steering_vectors, self.weights, self._reports
         )
         return mended
@@ -124,7 +124,7 @@ class Separator:
     def classify(self, clean: np.ndarray) -> None:
         """Find the shares of a frame, and learn nothing from it."""
         given = (self._factors, self._states, self._levels, self._band, self._classes, self._temper, self._work)
-        mixture.assign(clean, *given, self.shares, self._activity)
+        cacgmm.assign(clean, *given, self.shares, self._activity)
 
     def beamform(self, clean: np.ndarray, masked: bool, wanted: np.ndarray, beams: np.ndarray) -> list[list[float]]:
         """Write the (talkers, bins) beams of the frame classified last.
@@ -132,20 +132,18 @@ class Separator:
         Returns for each the share of its power that its talker's mask holds, and that part of the power.
         """
         classes, work, found = self._classes, self._work, np.empty((len(beams), 2))
-        weights.form(
-            clean, self.weights, self.shares, classes, self._alike, masked, len(self._bins), work, wanted, beams
-        )
-        weights.measure_beams(clean, self.weights, self.shares, self._band, classes, work, found)
+        mvdr.form(clean, self.weights, self.shares, classes, self._alike, masked, len(self._bins), work, wanted, beams)
+        mvdr.measure_beams(clean, self.weights, self.shares, self._band, classes, work, found)
         rows: list[list[float]] = found.tolist()
         return rows
 
     def report(self, worst: np.ndarray) -> None:
         """Raise ``worst`` to each beam's greatest |w|^2, and renew ``mean_loading``."""
-        self.mean_loading = weights.summarise(self._reports, self._classes, self._work, worst)
+        self.mean_loading = mvdr.summarise(self._reports, self._classes, self._work, worst)
 
     def _factorise(self, frame: int, period: int) -> None:
         given = (self._steerings, self._diffuse, self._shapes, self._states, self._work)
-        mixture.factorise(frame, period, self._classes, self._priors, *given, self._factors)
+        cacgmm.factorise(frame, period, self._classes, self._priors, *given, self._factors)
 
     def _for_each_class(self, items: int, parts: int = 2) -> np.ndarray:
         return packing.zeros(self._tiles, self._count * items, parts)

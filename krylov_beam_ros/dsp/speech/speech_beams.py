@@ -18,8 +18,8 @@ from .framing import speech_framing
 from .lookback import Lookback
 from .onsets import OnsetDetector
 from .overload import OverloadWatch
-from .prediction import Dereverberator
 from .separation import Separator
+from .wpe import Dereverberator
 
 _SETTLING_FRAMES = 16
 
@@ -95,16 +95,13 @@ class SpeechBeams:
         if frame > self._frame + 1:
             self._held.first_frame = frame
         self._frame = frame
-        echo = front.echo.residual_share if front.echo else 0.0
-        spectrum, clean = front.in_use(self._transform.of(front.analysis.history, end)), self._held.place(frame, echo)
+        spectrum, clean = front.in_use(self._transform.of(front.analysis.history, end)), self._held.place(frame)
         learns = self._overload.usable(front.analysis.history, end)
         self.dereverberator.process(spectrum, frame, clean, learns)
         front.subbands.guard_actions += separator.adapt(clean, self.dereverberator.states, frame, learns)
         cues = separator.beamform(clean, masked, self.dereverberator.states, self._spectra)
         separator.report(worst)
-        self.conversation.process(
-            self._framing.centre_s(frame), self._channels, cues if echo < 0.5 else [[0.0, 0.0]] * len(cues)
-        )
+        self.conversation.process(self._framing.centre_s(frame), self._channels, cues)
         if len(self._high_bins):
             frames.delay_and_sum(spectrum, self._high_bins, self._high_steering, self._work, self._high_outputs)
             frames.scatter(self._high_outputs, self._high_bins, self._spectra)
@@ -138,7 +135,9 @@ class SpeechBeams:
             self.settle()
         propagation = front.steering_model(self.fft_size)
         self.dereverberator = Dereverberator(framing, microphones)
-        self._overload = OverloadWatch(self.hop_size, 3 * framing.overlap // 2 + self.dereverberator.taps)
+        self._overload = OverloadWatch(
+            self.hop_size, 3 * framing.overlap // 2 + self.dereverberator.taps, front.plan.array.full_scale
+        )
         self.separator = Separator(framing, propagation, front.plan.beam_count, front.plan.settings)
         self._held, self._drift = HeldFrames(framing, microphones, self._frame + 1), Drift(propagation.centred)
         self._work = packing.zeros(1, microphones)

@@ -1,6 +1,4 @@
-"""The canceller's time-domain ends: reading the reference, the loudspeaker's curve, and the subtraction."""
-
-import math
+"""The AEC's time-domain ends: the loudspeaker's non-linear curve, and the subtraction of the echo estimate."""
 
 import numpy as np
 
@@ -9,46 +7,10 @@ from ..compiling import Doubles2, Floats, Floats2, kernel
 KNEES = (0.03, 0.1, 0.3, 0.9)
 """The levels at which the curve's terms saturate."""
 TERMS = len(KNEES) + 2
-PHASES = 256
-"""Entries of an interpolation table for each zero crossing of its sinc."""
 # The rows of ``subtract``'s state, a column a microphone.
 LAST_HEARD, LAST_ECHO, HEARD, LEFT, GAIN, STATE_SIZE = range(6)
 _HARM = 1.5
 """A microphone that cancelling makes so much louder passes as it is. Nearer 1, double talk trips this by chance."""
-
-
-@kernel
-def power(ring: Floats2, end: int, start: int, stop: int) -> float:
-    """The largest variance of any channel from sample ``start`` to ``stop``, of a ring that is filled up to ``end``."""
-    start, stop, most = max(start, end - len(ring)), min(stop, end), 0.0
-    for channel in range(ring.shape[1] if stop > start else 0):
-        total, squares, row = 0.0, 0.0, start % len(ring)
-        for _ in range(stop - start):
-            value = np.float64(ring[np.uint64(row), channel])
-            total, squares = total + value, squares + value * value
-            row = row + 1 if row + 1 < len(ring) else 0
-        most = max(most, (squares - total * total / (stop - start)) / (stop - start))
-    return most
-
-
-@kernel
-def resample(
-    ring: Floats2, end: int, column: int, position: float, step: float, scale: float, table: Floats, out: Floats2
-) -> None:
-    """out[n, c] = scale * sum_i ring[i, column + c] h(scale |position + n step - i|); samples not held count as 0.
-
-    ``table`` is h from 0 on and ends in two zeros. ``scale`` is at most 1, and lowers the cut-off.
-    """
-    reach, stride = (len(table) - 2) / PHASES / scale, scale * PHASES
-    for n in range(len(out)):
-        centre = position + n * step
-        first, last = max(math.ceil(centre - reach), end - len(ring)), min(math.floor(centre + reach), end - 1)
-        for channel in range(out.shape[1]):
-            total, row, place = np.float32(0.0), first % len(ring), (centre - first) * stride
-            for _ in range(last + 1 - first):
-                total += table[np.uint64(np.int64(abs(place) + 0.5))] * ring[np.uint64(row), column + channel]
-                row, place = row + 1 if row + 1 < len(ring) else 0, place - stride
-            out[n, channel] = scale * total
 
 
 @kernel

@@ -7,7 +7,7 @@ and fits a direction's steering d by |d^H P z|^2 / (q d^H P d), from 0 to 1. A c
 from ..compiling import Floats, Tiles, kernel
 from ..linear import cholesky, inner, solve, trace_of
 from ..simd import abs2, complexes, larger, re, reals, smaller, some, spread, sqrt, where
-from .mixture import lane_sum, whitened_power
+from .cacgmm import lane_sum, whitened_power
 from .sums import BATCH, SILENT, absorb, power_of
 
 

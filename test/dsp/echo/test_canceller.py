@@ -26,7 +26,7 @@ def test_it_finds_the_delay_and_converges_within_two_seconds_of_double_talk(dela
     left, _, canceller = left_of(echo, [(PLAYED, RATE, 0.0)])
     assert canceller.status.delay_s == pytest.approx(delay_s, abs=2e-4)
     assert removed_db(echo, left, 1.5 + delay_s, 2 + delay_s) > 22 and removed_db(echo, left, 4) > 27
-    assert canceller.status.state == "cancelling" and not canceller.notices.take()
+    assert canceller.status.state == "cancelling" and not canceller.notices.collect()
 
 
 def test_a_file_that_starts_late_is_cancelled_all_the_same():
@@ -88,7 +88,7 @@ def test_a_useless_reference_changes_nothing_and_is_reported(state, reference):
     samples = (echo_of(PLAYED) + REST).astype(np.float32)
     out, shares, canceller = cancelled(SQUARE, samples, [(reference, RATE, 0.0)], RATE)
     np.testing.assert_array_equal(out, samples)
-    assert [notice.kind for notice in canceller.notices.take()] == [f"playback_{state}"] and not shares[80:].any()
+    assert [notice.kind for notice in canceller.notices.collect()] == [f"playback_{state}"] and not shares[80:].any()
 
 
 def test_a_loudspeaker_that_is_switched_off_leaves_no_phantom():
@@ -109,12 +109,12 @@ def test_a_channel_that_lags_or_holds_a_microphone_is_not_used(state):
     channel = np.roll(PLAYED, 800) if state == "late" else samples[:, 2]
     out, _, canceller = cancelled(LOOPED, np.column_stack([samples, channel]), [], RATE)
     np.testing.assert_array_equal(out, samples)
-    assert [notice.kind for notice in canceller.notices.take()] == [f"playback_{state}"]
+    assert [notice.kind for notice in canceller.notices.collect()] == [f"playback_{state}"]
 
 
 def test_clipping_microphones_are_reported():
     canceller = left_of(np.clip(8 * echo_of(PLAYED), -1, 1), [(PLAYED, RATE, 0.0)], 0.0)[2]
-    assert [notice.kind for notice in canceller.notices.take()] == ["playback_clipping"]
+    assert [notice.kind for notice in canceller.notices.collect()] == ["playback_clipping"]
 
 
 def test_it_recovers_from_absurd_samples():

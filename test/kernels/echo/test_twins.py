@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from krylov_beam_ros.dsp.echo.kalman import EchoFilter
-from krylov_beam_ros.dsp.echo.reference import FINE, Ring
+from krylov_beam_ros.dsp.ring import FINE, Ring
 from krylov_beam_ros.kernels import packing, warm
 from krylov_beam_ros.kernels.echo import kalman, residual, samples
 

@@ -26,9 +26,9 @@ from ..simd import (
     sqrt,
     where,
 )
-from .mixture import FIRST_TALKER, MASS, RECENT, SHARE, SHARES_SIZE, STATE_SIZE, lane_sum
-from .prediction import WANTED
+from .cacgmm import FIRST_TALKER, MASS, RECENT, SHARE, SHARES_SIZE, STATE_SIZE, lane_sum
 from .sums import power_of
+from .wpe import WANTED
 
 # The rows of a class's report: |w|^2, and mu over the trace.
 NOISE, MU, REPORT_SIZE = range(3)

@@ -29,8 +29,8 @@ from ..simd import (
     sub_product,
     where,
 )
-from .prediction import WORTH
 from .sums import BATCH, SILENT, absorb, exp2, log2, power_of, push
+from .wpe import WORTH
 
 # The rows of a class's state. The first two scale what it has learned. RECENT is its weight in the last few frames.
 MASS, KEEP, LOG_DET, RECENT, SHAPE_WEIGHTS = range(5)

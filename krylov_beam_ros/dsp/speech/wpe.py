@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...kernels import packing
-from ...kernels.speech import prediction
+from ...kernels.speech import wpe
 from ...kernels.speech.sums import BATCH
 from .framing import Framing, prediction_taps
 
@@ -20,15 +20,15 @@ class Dereverberator:
         self._bins = np.arange(framing.bins, dtype=np.int64)
         self._period = BATCH * max(8, unknowns // 2)  # A solve then costs about as much as the sums between two.
         self.filters = packing.zeros(tiles, channels * unknowns)
-        self.states = packing.zeros(tiles, prediction.STATE_SIZE, 1)
+        self.states = packing.zeros(tiles, wpe.STATE_SIZE, 1)
         pasts = packing.zeros(tiles, channels * (self.delay + self.taps + BATCH - 1))
         sums, work = packing.zeros(tiles, packed + channels * unknowns), packing.zeros(1, packed)
         self._arrays = (pasts, sums, self.filters, self.states, work)
 
     def process(self, spectrum: np.ndarray, frame: int, out: np.ndarray, learns: bool = True) -> None:
         """Write the tiles of a (bins, M) spectrum, less its reverberation, to ``out``."""
-        prediction.dereverberate(spectrum, self._bins, frame, self.delay, self._period, learns, *self._arrays, out)
+        wpe.dereverberate(spectrum, self._bins, frame, self.delay, self._period, learns, *self._arrays, out)
 
     def forget(self, kept: float) -> None:
         """Keep only a share of what was learned, as when the array has turned in the room."""
-        self.states[:, : prediction.KEEP + 1] *= kept
+        self.states[:, : wpe.KEEP + 1] *= kept

@@ -1,0 +1,67 @@
+"""How far the playback reference explains a sound, whatever the state of the adaptive filter.
+
+Residual echo keeps the harmonics of what was played, even where distortion or a wrong filter has spoilt its waveform.
+So the fine structure of the two log spectra is correlated, frame by frame.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..fourier import rfft
+from ..results import VOICE_RATE
+from ..ring import COARSE, Ring
+
+_RATE, _FRAME, _HOP = 8000, 512, 128
+_HOP_S = _HOP / _RATE
+_BINS, _ENVELOPE_BINS = slice(8, 212), 21
+"""The band, and the bins whose mean is the spectral envelope. They lie 15.6 Hz apart."""
+_REVERBERATION = 0.5
+"""Of a frame's power in the next, as a room adds it."""
+_CHANCE, _CHANCE_BRIEF, _BRIEF_S = 0.17, (0.07, 0.27), 0.4
+"""What another voice reaches; and what it adds, at one delay and at the best of all, if it lasts only so long. Lower
+rejects fainter residual echo, and more words said over the robot."""
+
+
+def _powers(samples: np.ndarray, factor: int) -> np.ndarray:
+    """(frames, bins) of (n,) samples at ``factor`` times ``_RATE``. Frame k is centred on k hops."""
+    frames = sliding_window_view(np.pad(samples, factor * _FRAME // 2), factor * _FRAME)[:: factor * _HOP]
+    return np.abs(rfft(frames * np.hanning(factor * _FRAME).astype(np.float32), 1)[:, _BINS]) ** 2
+
+
+def _fine_structure(powers: np.ndarray) -> np.ndarray:
+    """Each frame's log spectrum less its envelope, at unit norm, with the louder bins counting for more."""
+    levels = np.log(powers + 1e-4 * powers.max() / len(powers.T) + 1e-35)
+    sums = np.cumsum(np.pad(levels, ((0, 0), (_ENVELOPE_BINS // 2 + 1, _ENVELOPE_BINS // 2)), "edge"), axis=1)
+    envelopes = (sums[:, _ENVELOPE_BINS:] - sums[:, :-_ENVELOPE_BINS]) / _ENVELOPE_BINS
+    fine = np.maximum(levels - envelopes, -1.5) * np.exp(0.15 * (envelopes - envelopes.max(axis=1, keepdims=True)))
+    fine -= fine.mean(axis=1, keepdims=True)
+    return fine / (np.linalg.norm(fine, axis=1, keepdims=True) + 1e-2)
+
+
+class Sound:
+    """(n,) samples at 16 kHz from a time of the stream on. Its frames count by their magnitude over its noise."""
+
+    def __init__(self, samples: np.ndarray, start_s: float) -> None:
+        powers = _powers(samples, VOICE_RATE // _RATE)
+        self._start_s, self._fine = start_s, _fine_structure(powers)
+        magnitudes = np.sqrt(powers.sum(axis=1))
+        weights = np.maximum(magnitudes - 1.5 * np.percentile(magnitudes, 15), 1e-3 * magnitudes) + 1e-20
+        self._weights = weights / weights.sum()
+
+    def mean_of(self, times_s: np.ndarray, values: np.ndarray) -> float:
+        """The mean over its frames of a quantity that is given at rising times."""
+        return float(self._weights @ np.interp(self._start_s + _HOP_S * np.arange(len(self._fine)), times_s, values))
+
+    def likeness(self, reference: Ring, least_delay_s: float, most_delay_s: float) -> float:
+        """Its correlation with the reference at the best delay of a range, over what another voice can reach."""
+        frames, lags = np.arange(len(self._fine)), np.arange(round((most_delay_s - least_delay_s) / _HOP_S) + 1)
+        played = np.empty(((len(frames) + len(lags)) * _HOP, reference.channels), np.float32)
+        reference.read(self._start_s - most_delay_s, _RATE, COARSE, played)
+        powers = np.sum([_powers(channel, 1) for channel in played.T], axis=0)
+        for frame in range(1, len(powers)):
+            powers[frame] += _REVERBERATION * powers[frame - 1]
+        correlations = (self._fine @ _fine_structure(powers).T)[frames, frames + lags[:, None]] @ self._weights
+        brevity = min(1.0, np.sqrt(_BRIEF_S / _HOP_S * np.sum(self._weights**2)))
+        return float(correlations.max() / (_CHANCE + brevity * _CHANCE_BRIEF[len(lags) > 1]))

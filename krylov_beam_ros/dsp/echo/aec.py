@@ -1,0 +1,363 @@
+"""Acoustic echo cancellation (AEC): takes the robot's playback out of every microphone, before any other stage."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import numpy as np
+
+from ...errors import InputError
+from ..plan import Plan
+from ..ring import FINE, Ring
+from ..stft import Analysis
+from ._likeness import Sound
+from ._suppression import Suppressor
+from .alignment import SOUNDS, Alignment
+from .delay import LONGEST_DELAY_S, REACH_S, WINDOW_S, find_delay
+from .kalman import TAIL_S, EchoFilter
+from .reference import KEPT_S, Queue
+from .residual import Residual
+from .status import DOUBTS, TROUBLES, Notices, PlaybackStatus
+
+_LEAD_S = 0.006
+"""The filter starts so long before the strongest echo, and the time that sound needs to cross the array."""
+_SAME_S, _SAME_PATH_S = 3e-5, 0.005
+"""Delays closer than the first are equal, as far as the search can tell; the filter can absorb the second."""
+_SILENT_S, _LATE_S = 3.0, 1.0
+"""A reference is reported after so long a silence; and counts as late for so long after a late block."""
+_UPDATE_HOPS, _SETTLING_S, _CUT_SEARCH_S = 4, 0.2, 0.125
+"""How often the loudspeaker's model is updated, how long a realigned filter is distrusted, and how often the echo of
+a queued reply is looked for."""
+_TRUST = 0.9
+"""In the filter's estimate of its residual. More rejects more of that, and words as faint as it."""
+_COPY = 1e-5
+"""A reference that the microphones predict to this share of its power is a copy of them."""
+
+
+class EchoCanceller:
+    """Sleeps until the reference sounds, finds its delay, and then adapts to the audio that it held meanwhile."""
+
+    _late_from_s: float
+    _late_s: float
+    """When the first and the last of a run of blocks came after their echo."""
+
+    def __init__(self, plan: Plan, analysis: Analysis, live: np.ndarray) -> None:
+        """It starts at the sample that ``analysis`` has reached."""
+        self._analysis, self._rate, self._hop = analysis, plan.sample_rate, plan.hop_size
+        self._hop_s, self._captured = plan.hop_size / plan.sample_rate, 0
+        self.residual_share = 0.0
+        """From 0 to 1: how much of the present hop, after cancelling, is residual echo, as far as that is known."""
+        self.residual_shares: np.ndarray | None = None
+        """The same for each bin of the engine's spectrum, and all 1 while an echo is expected but not yet found. None
+        while there is no echo to speak of."""
+        self.output_gain = 1.0
+        """What suppresses the residual in the beams and the voice, unless a talker is known to be speaking."""
+        self.notices, self._suppressor = Notices(), Suppressor(self._hop_s)
+        self._shares: deque[tuple[float, float]] = deque(maxlen=math.ceil(KEPT_S / self._hop_s))
+        """The time and the ``residual_share`` of the latest hops."""
+        self._ones = np.ones(plan.fft_size // 2 + 1, np.float32)
+        self._lost = np.zeros(self._hop, bool)
+        self._any_lost = False
+        self._columns = np.zeros(0, np.int64)
+        self._follow(None)
+        self.use(plan, live)
+
+    def use(self, plan: Plan, live: np.ndarray) -> None:
+        """Switch to a plan and a set of microphones."""
+        self._plan, self._microphone = plan, int(live[0])
+        self._crossing_s = plan.array.aperture_m / plan.settings.sound_speed
+        self._weights = np.zeros(plan.array.size, np.float32)
+        self._weights[live] = 1 / len(live)
+        if plan.playback_channels != tuple(self._columns):
+            self._columns = np.array(plan.playback_channels, np.int64)
+            self._follow(Ring(len(self._columns), self._rate, KEPT_S) if len(self._columns) else None)
+
+    @property
+    def status(self) -> PlaybackStatus | None:
+        """None without a reference."""
+        if self._reference is None:
+            return None
+        drift = self._filter.loudspeaker.drift if self._filter else 0.0
+        removed_db = 10 * math.log10((self._before + 1e-30) / (self._after + 1e-30))
+        return PlaybackStatus(self._state, self._alignment.delay_s, 1e6 * drift, removed_db)
+
+    @property
+    def _now_s(self) -> float:
+        return max(self._captured, self._analysis.taken) / self._rate
+
+    def add(self, block: np.ndarray, sample_rate: float, time_s: float | None) -> None:
+        """Queue (n, channels) of playback, which from now on replaces the stream's own channels."""
+        if not len(block):
+            return
+        now_s, queue, alignment = self._now_s, self._reference, self._alignment
+        if not isinstance(queue, Queue) or (queue.width, queue.sample_rate) != (block.shape[1], sample_rate):
+            queue = Queue(block.shape[1], sample_rate)
+        queue.add(block, now_s if time_s is None else time_s, time_s is not None, now_s - max(alignment.drifted_s, 0))
+        if queue is not self._reference:
+            self._follow(queue)
+            return
+        start_s, stop_s = (queue.end - len(block)) / sample_rate, queue.end / sample_rate
+        echoed_s = now_s - (REACH_S if alignment.delay_s is None else alignment.delay_s) - self._hop_s
+        if start_s < echoed_s and queue.power(start_s, stop_s) > SOUNDS:
+            self._late_from_s = self._late_from_s if now_s < self._late_s + _LATE_S else now_s
+            self._late_s, self._next = now_s, -1
+
+    def stop(self, time_s: float | None) -> None:
+        """Drop the queued playback from a time on; None is now."""
+        if isinstance(self._reference, Queue):
+            self._reference.stop(self._now_s if time_s is None else time_s)
+            self._stopped_at = self._reference.end
+
+    def capture(self, block: np.ndarray, start: int, count: int, index: int, is_real: bool) -> None:
+        """See ``count`` rows of the stream, from its sample ``index`` on, for the playback's channels among them."""
+        if not is_real:
+            self._lost[index % self._hop :][:count] = self._any_lost = True
+        elif type(self._reference) is Ring:
+            if block.shape[1] <= max(self._plan.playback_channels):
+                raise InputError(
+                    f"playback_channels is {self._columns.tolist()} but the audio has {block.shape[1]} channels; "
+                    "count them from 0"
+                )
+            self._reference.put(index, block, start, count, self._columns)
+        self._captured = index + count
+
+    def process(self, microphones: np.ndarray, end: int) -> None:
+        """Cancel, in place, the (hop, all microphones) float32 samples that end before the stream's sample ``end``."""
+        self.residual_share, self.residual_shares, self._has_filtered = 0.0, None, False
+        if self._reference is not None:
+            self._state = self._step(self._reference, microphones, end)
+            if self._state != "silent" or self._is_overdue():
+                self.notices.state(self._state)
+            if self._state in DOUBTS and self._now_s < self._alignment.active_s + LONGEST_DELAY_S:
+                self._doubt = DOUBTS[self._state], self._now_s
+        if self._any_lost:
+            self._lost[:] = self._any_lost = False
+
+    def estimate_residual(self, spectrum: np.ndarray) -> None:
+        """Set the residual's shares from the (bins, all microphones) spectrum of the hop that was just processed."""
+        self.output_gain = 1.0
+        if self._has_filtered and self._residual:
+            self.residual_share = self._residual.process(spectrum, self._weights)
+            if self.residual_shares is None:
+                self.residual_shares = self._residual.shares
+            speech_band = spectrum[self._residual.band, self._microphone]
+            self._suppressor.process(self.residual_share, float(np.vdot(speech_band, speech_band).real))
+            self.output_gain = self._suppressor.gain
+        if self._reference is not None:
+            self._shares.append((self._now_s - self._hop_s, self.residual_share))
+
+    def is_echo(self, samples: np.ndarray, start_s: float) -> bool:
+        """Whether the reference explains (n,) samples at 16 kHz, which begin at that time of the stream."""
+        alignment = self._alignment
+        if self._reference is None or alignment.active_s < start_s - LONGEST_DELAY_S or self._is_copy:
+            return False
+        sound = Sound(samples, start_s)
+        if alignment.delay_s is not None:
+            # The more of it that the filter expects to have left, the less likeness it takes.
+            expected = max(0.0, 2 * sound.mean_of(*np.transpose(self._shares)) - 1)
+            if sound.likeness(self._reference, alignment.delay_s, alignment.delay_s) > 1 - _TRUST * expected:
+                return True
+        delays_s = alignment.drifted_s - REACH_S, alignment.drifted_s + LONGEST_DELAY_S
+        return not alignment.confirmed and sound.likeness(self._reference, *delays_s) > 1
+
+    def warning(self, start_s: float, end_s: float) -> str:
+        """What to tell of an utterance, if the reference could not be used during it."""
+        text, until_s = self._doubt
+        if start_s > until_s:
+            return ""
+        if text is DOUBTS["ended"]:  # The robot may be talking on, so the doubt passes from sentence to sentence.
+            self._doubt = text, end_s + _LATE_S
+        return text
+
+    def _follow(self, reference: Ring | None) -> None:
+        """Start afresh on a reference."""
+        self._reference, self._alignment = reference, Alignment()
+        self._filter: EchoFilter | None = None
+        self._residual: Residual | None = None
+        self._raw: Ring | None = None
+        """The microphones before cancelling."""
+        self._state, self._next, self._stopped_at = "silent", -1, -1
+        self._has_filtered = self._is_copy = False
+        self._since_s, self._doubt = self._now_s, ("", -math.inf)
+        self._awake_until_s = self._clipped_s = self._late_from_s = self._late_s = -math.inf
+        self._lead_s = self._before = self._after = 0.0
+
+    def _is_overdue(self) -> bool:
+        """Silence is news only on a reference that the user chose: a preset's is silent on most robots."""
+        chosen = isinstance(self._reference, Queue) or bool(self._plan.settings.playback_channels)
+        return chosen and self._now_s > self._since_s + _SILENT_S
+
+    def _step(self, reference: Ring, microphones: np.ndarray, end: int) -> str:
+        """Returns the state."""
+        alignment, now_s, hop_s = self._alignment, end / self._rate, self._hop_s
+        late = self._late_s > max(self._late_from_s + _LATE_S / 4, now_s - _LATE_S)
+        if not self._is_awake(reference, now_s):
+            alignment.move(-hop_s * self._filter.loudspeaker.drift if self._filter else 0.0)
+            return "late" if late else self._state if self._state in TROUBLES else "idle"
+        size = self._plan.array.size
+        raw = self._raw = self._raw or Ring(size, self._rate, WINDOW_S + 0.1 + 2 * hop_s)
+        raw.put(end - self._hop, microphones, 0, self._hop, np.arange(size))
+        if isinstance(reference, Queue) and end % (self._hop * math.ceil(_CUT_SEARCH_S / hop_s)) == 0:
+            self._search_cuts(raw, reference, end)
+        if alignment.process(now_s, hop_s):
+            self._search(raw, reference, end)
+        in_doubt, delay_s = alignment.in_doubt(now_s) and not self._is_copy, alignment.delay_s
+        if late or (delay_s is not None and delay_s < -self._crossing_s - 0.001 and not isinstance(reference, Queue)):
+            alignment.judge(False, True, now_s, hop_s)
+            return "late"
+        if in_doubt:
+            self.residual_shares = self._ones
+        if self._is_copy or delay_s is None or self._filter is None:
+            found_none = "searching" if in_doubt or self._state != "silent" else "silent"
+            return "wrong" if alignment.wrong or self._is_copy else found_none
+        self._check_clipping(microphones, now_s)
+        end_s = reference.end / reference.sample_rate
+        has_run_out = now_s - delay_s - end_s > _LEAD_S / 2
+        adapts = not (in_doubt or self._any_lost or has_run_out)
+        changed, before, after = self._filter_hop(self._filter, reference, end, microphones, adapts)
+        if not math.isfinite(after):
+            microphones[:] = raw.copy(end - self._hop, self._hop)
+            self._follow(reference)
+            return "searching"
+        if self._any_lost:
+            microphones[self._lost] = 0
+        is_loud = reference.power(now_s - delay_s - hop_s, now_s - delay_s) > alignment.active_power
+        if is_loud:
+            kept = math.exp(-hop_s / 2)
+            self._before, self._after = kept * self._before + before, kept * self._after + after
+        alignment.judge(changed, after > 0.8 * before if is_loud else None, now_s, hop_s)
+        if (
+            has_run_out
+            and reference.end != self._stopped_at
+            and reference.power(end_s - 0.1, end_s) > alignment.active_power
+        ):
+            self._doubt = DOUBTS["ended"], max(self._doubt[1], end_s + delay_s + _LATE_S)
+        self._has_filtered = True
+        return "cancelling"
+
+    def _is_awake(self, reference: Ring, now_s: float) -> bool:
+        """Whether an echo can be arriving: from when the reference plays until its latest echo has died away."""
+        alignment = self._alignment
+        while isinstance(reference, Queue) and reference.starts and reference.starts[0] < now_s:
+            alignment.restart(reference.starts.pop(0))
+        played_s = now_s - min(alignment.drifted_s, math.inf if alignment.delay_s is None else alignment.delay_s)
+        end_s = reference.end / reference.sample_rate
+        played_s = end_s if 0 < played_s - end_s < REACH_S else played_s  # It may come in behind the microphones.
+        if alignment.plays(reference.power(played_s - self._hop_s, played_s), now_s, self._hop_s):
+            if now_s > self._awake_until_s:
+                alignment.heard_from_s = now_s - self._hop_s
+                if isinstance(reference, Queue):  # It has a clock of its own.
+                    alignment.recheck()
+            latest_s = max(alignment.delay_s or 0.0, 0.0) + REACH_S if alignment.confirmed else LONGEST_DELAY_S
+            self._awake_until_s = now_s + latest_s + TAIL_S
+        return now_s <= self._awake_until_s
+
+    def _check_clipping(self, microphones: np.ndarray, now_s: float) -> None:
+        """The health monitor gets the cancelled microphones, in which flat tops no longer show."""
+        levels = microphones / self._plan.array.full_scale
+        if 0.99 < (top := levels.max()) < 1.0001 and np.sum(levels == top, axis=0).max() > 2:
+            if now_s > self._clipped_s + _SILENT_S:
+                self.notices.tell(
+                    "playback_clipping", "The microphones clip while the robot plays; lower its volume or their gain."
+                )
+            self._clipped_s = now_s
+
+    def _search_cuts(self, raw: Ring, queue: Queue, end: int) -> None:
+        """Look for the echo of each reply that was queued behind another, as if it had begun at its stated time."""
+        now_s = end / self._rate
+        queue.cuts = [cut for cut in queue.cuts if now_s < cut[0] + LONGEST_DELAY_S + 2 * WINDOW_S]
+        for time_s, index in queue.cuts:
+            queued_s = index / queue.sample_rate
+            if 0 <= now_s - time_s + _CUT_SEARCH_S < 2 * _CUT_SEARCH_S and not self._alignment.confirmed:
+                self._alignment.expect(now_s)
+            if (
+                time_s < now_s < queued_s
+                and find_delay(raw, self._microphone, queue, (time_s, now_s), queued_s, time_s - queued_s) is not None
+            ):
+                queue.cut(time_s, index)
+                self._alignment.restart(time_s)
+                self._search(raw, queue, end)
+                return
+
+    def _search(self, raw: Ring, reference: Ring, end: int) -> None:
+        """If the echo is found, align the filter with it and let it adapt to the held audio."""
+        alignment, now_s = self._alignment, end / self._rate
+        heard_s = alignment.heard_from_s, now_s
+        found_s = find_delay(raw, self._microphone, reference, heard_s, alignment.played_from_s, alignment.drifted_s)
+        if found_s is None:
+            return
+        self._is_copy = self._holds_microphones(raw, reference, found_s, end)
+        if self._is_copy:
+            return
+        old_s, restarted = alignment.delay_s, alignment.restarted
+        if old_s is not None and abs(found_s - old_s) < (_SAME_S if restarted else _SAME_PATH_S):
+            alignment.confirm(old_s)
+            return
+        alignment.confirm(found_s)
+        from_s = max(now_s - WINDOW_S, alignment.heard_from_s, alignment.played_from_s + found_s)
+        if self._filter and restarted and old_s is not None:
+            self._filter.loudspeaker.unsettle(_SAME_S)
+        else:
+            # On the reference's own samples, where a player's clipping happens too.
+            early = round((found_s - _LEAD_S - min(self._crossing_s, 0.005)) * reference.sample_rate)
+            self._lead_s = found_s - early / reference.sample_rate
+            gain = self._path_gain(raw, reference, max(self._hop, round((now_s - from_s) * self._rate)), found_s)
+            own_clock = isinstance(reference, Queue)
+            self._filter = EchoFilter(raw.channels, reference.channels, self._hop, self._rate, own_clock, gain)
+            self._residual = Residual(self._plan, self._filter)
+        if self._residual:
+            self._residual.alarm(_SETTLING_S)
+        self._next = -1
+        for past in range(end - self._hop * int((now_s - from_s) / self._hop_s - 1), end, self._hop):
+            microphones = raw.copy(past - self._hop, self._hop)
+            self._filter_hop(self._filter, reference, past, microphones, adapts=bool(microphones.any()))
+
+    def _path_gain(self, raw: Ring, reference: Ring, count: int, delay_s: float) -> float:
+        """The echo's power over the reference's in the last ``count`` samples, less the bass that loudspeakers lack."""
+        played = np.empty((count, reference.channels), np.float32)
+        reference.read((raw.end - count) / self._rate - delay_s, self._rate, FINE, played)
+        sounds = raw.copy(raw.end - count, count), played
+        heard, sent = (np.diff(sound.astype(np.float64), axis=0).var(axis=0).max() for sound in sounds)
+        return float(heard / (sent + 1e-14))
+
+    def _holds_microphones(self, raw: Ring, reference: Ring, delay_s: float, end: int) -> bool:
+        """Whether the reference is the microphones' own signal, with which the filter would cancel the talkers.
+
+        A playback channel holds one when a driver rotates the channels. A file is then a copy or a mix of them.
+        """
+        if abs(delay_s) > self._crossing_s + _SAME_S:
+            return False
+        now_s = end / self._rate
+        count = round(min(WINDOW_S / 4, now_s - self._alignment.heard_from_s) * self._rate)
+        if not isinstance(reference, Queue):
+            return 0.2 < raw.power(now_s - WINDOW_S, now_s) / (reference.power(now_s - WINDOW_S, now_s) + 1e-30) < 5
+        played = np.empty((count, 1), np.float32)
+        reference.read((end - count) / self._rate, self._rate, FINE, played)
+        given, wanted = (np.diff(sound.astype(np.float64), axis=0) for sound in (raw.copy(end - count, count), played))
+        error = wanted - given @ np.linalg.lstsq(given, wanted, rcond=None)[0]
+        return bool(np.sum(error**2) < _COPY * np.sum(wanted**2))
+
+    def _filter_hop(
+        self, echo: EchoFilter, reference: Ring, end: int, microphones: np.ndarray, adapts: bool
+    ) -> tuple[bool, float, float]:
+        """Cancel in place. Returns whether the path has changed, and the energy before and after."""
+        hop, alignment = self._hop, self._alignment
+        first = end if end == self._next else end - hop * (echo.partitions + 1)
+        for own_end in range(first, end + 1, hop):
+            echo.play(self._played(reference, own_end - hop))
+        self._next = end + hop
+        before, after = echo.cancel(microphones)
+        changed = adapts and echo.adapt(self._weights, self._microphone)
+        shift_s = echo.loudspeaker.update(_UPDATE_HOPS * self._hop_s) if end // hop % _UPDATE_HOPS == 0 else 0.0
+        alignment.move(-shift_s - echo.loudspeaker.drift * self._hop_s)
+        return changed, before, after
+
+    def _played(self, reference: Ring, start: int) -> np.ndarray:
+        """The hop of the reference that the filter takes with the microphones' from ``start`` on."""
+        delay_s = (self._alignment.delay_s or 0.0) - self._lead_s
+        if not isinstance(reference, Queue):
+            return reference.copy(start - max(round(delay_s * self._rate), 0), self._hop)
+        block = np.empty((self._hop, reference.channels), np.float32)
+        reference.read(start / self._rate - delay_s, self._rate, FINE, block)
+        return block
