@@ -102,11 +102,11 @@ def _process(
         writer = results.ResultWriter(folder, engine, stack, with_positions=poses is not None)
         session = None
         if storage:
-            from ..formats.bags.playback import PlaybackBagSession
+            from ..formats.bags.session import BagSession
             from ..formats.bags.writer import BagWriter
 
             bag = stack.enter_context(BagWriter(folder / results.BAG, storage))
-            session = PlaybackBagSession(bag, recording, settings.loading)
+            session = BagSession(bag, recording, settings.loading)
         job = RecordingProcessor(engine, writer, session)
         job.playback, job.listener, job.poses = playback, listener, poses
         listener.start(folder, engine, writer, session)

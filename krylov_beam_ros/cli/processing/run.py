@@ -85,8 +85,8 @@ class RecordingProcessor:
     def _store_playback(self, event: PlaybackEvent) -> None:
         if self._bag and event.samples is not None:
             self._bag.add_playback(event.samples, event.sample_rate, event.time_s)
-        elif stop_playback := getattr(self._bag, "stop_playback", None):
-            stop_playback()
+        elif self._bag:
+            self._bag.stop_playback()
 
     def _store(self, result: Result) -> None:
         output, beams = result.output, self._results.beams
@@ -103,6 +103,8 @@ class RecordingProcessor:
             if self._kinds[notice.kind] <= _NOTICES_OF_A_KIND:
                 self._notices.append((notice.kind, notice.text))
         if result.last:
+            if (status := self._engine.playback_status) and status.state != "silent":  # It has played since.
+                self._notices = [notice for notice in self._notices if notice[0] != "playback_silent"]
             self._merge_sources()
 
     def _merge_sources(self) -> None:

@@ -31,6 +31,8 @@ _UPDATE_HOPS, _SETTLING_S, _CUT_SEARCH_S = 4, 0.2, 0.125
 a queued reply is looked for."""
 _TRUST = 0.9
 """In the filter's estimate of its residual. More rejects more of that, and words as faint as it."""
+_DISTRUST_S, _DISTRUSTED_SHARE = 3.0, 0.1
+"""For so long after residual echo has passed the VAD, DOA ignores hops with more than this share of it."""
 _COPY = 1e-5
 """A reference that the microphones predict to this share of its power is a copy of them."""
 
@@ -49,8 +51,8 @@ class EchoCanceller:
         self.residual_share = 0.0
         """From 0 to 1: how much of the present hop, after cancelling, is residual echo, as far as that is known."""
         self.residual_shares: np.ndarray | None = None
-        """The same for each bin of the engine's spectrum, and all 1 while an echo is expected but not yet found. None
-        while there is no echo to speak of."""
+        """The same for each bin of the engine's spectrum, as a mask for DOA. All 1 where the hop is mostly residual, or
+        an echo is expected but not yet found. None while there is no echo to speak of."""
         self.output_gain = 1.0
         """What suppresses the residual in the beams and the voice, unless a talker is known to be speaking."""
         self.notices, self._suppressor = Notices(), Suppressor(self._hop_s)
@@ -140,7 +142,8 @@ class EchoCanceller:
         if self._has_filtered and self._residual:
             self.residual_share = self._residual.process(spectrum, self._weights)
             if self.residual_shares is None:
-                self.residual_shares = self._residual.shares
+                most = _DISTRUSTED_SHARE if self._now_s < self._echo_s + _DISTRUST_S else 0.5
+                self.residual_shares = self._ones if self.residual_share > most else self._residual.shares
             speech_band = spectrum[self._residual.band, self._microphone]
             self._suppressor.process(self.residual_share, float(np.vdot(speech_band, speech_band).real))
             self.output_gain = self._suppressor.gain
@@ -157,6 +160,7 @@ class EchoCanceller:
             # The more of it that the filter expects to have left, the less likeness it takes.
             expected = max(0.0, 2 * sound.mean_of(*np.transpose(self._shares)) - 1)
             if sound.likeness(self._reference, alignment.delay_s, alignment.delay_s) > 1 - _TRUST * expected:
+                self._echo_s = self._now_s
                 return True
         delays_s = alignment.drifted_s - REACH_S, alignment.drifted_s + LONGEST_DELAY_S
         return not alignment.confirmed and sound.likeness(self._reference, *delays_s) > 1
@@ -180,6 +184,8 @@ class EchoCanceller:
         self._state, self._next, self._stopped_at = "silent", -1, -1
         self._has_filtered = self._is_copy = False
         self._since_s, self._doubt = self._now_s, ("", -math.inf)
+        self._echo_s = self._masked_until_s = -math.inf
+        """When residual echo was last taken for speech, and until when a reply may have been cut short unseen."""
         self._awake_until_s = self._clipped_s = self._late_from_s = self._late_s = -math.inf
         self._lead_s = self._before = self._after = 0.0
 
@@ -206,7 +212,7 @@ class EchoCanceller:
         if late or (delay_s is not None and delay_s < -self._crossing_s - 0.001 and not isinstance(reference, Queue)):
             alignment.judge(False, True, now_s, hop_s)
             return "late"
-        if in_doubt:
+        if in_doubt or now_s < self._masked_until_s:
             self.residual_shares = self._ones
         if self._is_copy or delay_s is None or self._filter is None:
             found_none = "searching" if in_doubt or self._state != "silent" else "silent"
@@ -269,8 +275,10 @@ class EchoCanceller:
         queue.cuts = [cut for cut in queue.cuts if now_s < cut[0] + LONGEST_DELAY_S + 2 * WINDOW_S]
         for time_s, index in queue.cuts:
             queued_s = index / queue.sample_rate
-            if 0 <= now_s - time_s + _CUT_SEARCH_S < 2 * _CUT_SEARCH_S and not self._alignment.confirmed:
-                self._alignment.expect(now_s)
+            if 0 <= now_s - time_s + _CUT_SEARCH_S < 2 * _CUT_SEARCH_S:
+                self._masked_until_s = time_s + max(self._alignment.delay_s or 0.0, 0.0) + REACH_S
+                if not self._alignment.confirmed:
+                    self._alignment.expect(now_s)
             if (
                 time_s < now_s < queued_s
                 and find_delay(raw, self._microphone, queue, (time_s, now_s), queued_s, time_s - queued_s) is not None

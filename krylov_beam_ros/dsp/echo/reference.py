@@ -17,6 +17,8 @@ KEPT_S = 12.0
 """Of a reference's past: the longest delay, a brief utterance, and the longest pause after it."""
 _STAMP_SLACK_S, _ARRIVAL_SLACK_S = 0.008, 0.1
 """A block that is later than this leaves a gap, by its stated time or, without one, by when it is given."""
+_ABSURD = 1e6
+"""A sample this large is no audio, and would win every search for the delay."""
 _NEW_REPLY_S = 0.3
 """Blocks whose times lie closer are one burst, which a player queues."""
 
@@ -38,6 +40,7 @@ def checked_playback(samples: ArrayLike, sample_rate: float, time_s: float | Non
     limits.check_sample_rate(sample_rate)
     check_playback_time(time_s)
     with np.errstate(over="ignore", invalid="ignore"):
+        block = np.where(np.abs(block) < _ABSURD, block, 0)
         return np.require(block[:, None] if block.ndim == 1 else block, np.float32, ("C", "A"))
 
 

@@ -11,7 +11,6 @@ from ..messages import AUDIO_INFO, AUDIO_TYPES, NEEDS_INFO, PLAYBACK_STOP, decod
 from .audio import BagRecording
 from .reader import Bag
 from .salvage import Topic
-from .session import BagSession
 from .topics import playback_info_topic, stop_topic
 
 
@@ -54,11 +53,3 @@ class BagPlayback:
 
     def _topics(self, name: str, *type_names: str) -> list[Topic]:
         return [each for each in self._bag.topics if each.name == name and each.type_name in type_names]
-
-
-class PlaybackBagSession(BagSession):
-    """A ``BagSession`` that also keeps the stops of the playback."""
-
-    def stop_playback(self) -> None:
-        """Write ``playback/stop`` at the time of the latest input."""
-        self._bag.write(stop_topic("playback"), PLAYBACK_STOP, {"structure_needs_at_least_one_member": 0}, self._now_ns)

@@ -7,11 +7,21 @@ import numpy as np
 from ...dsp.motion.rigid import Transform
 from ...dsp.results import VOICE_RATE, Output, Utterance
 from ...stream.poses import TRANSFORMS
-from ..messages import AUDIO_FRAME, Fields, audio_fields, header_fields, sources_fields, spectrum_fields, status_fields
+from ..messages import (
+    AUDIO_FRAME,
+    PLAYBACK_STOP,
+    Fields,
+    audio_fields,
+    header_fields,
+    sources_fields,
+    spectrum_fields,
+    status_fields,
+)
 from ..pose_messages import positions_fields, transform_fields
 from ..sound.recording import Recording
 from ..speech_messages import TRANSCRIPT, UTTERANCE, transcript_fields, utterance_fields, voice_fields
 from .message_types import POSITIONS, SOURCES, SPECTRUM, STATUS
+from .topics import stop_topic
 from .writer import BagWriter
 
 _DEFAULT_START_NS = 10**9
@@ -51,6 +61,10 @@ class BagSession:
         header = header_fields(max(self._time_ns(time_s * self._rate), 1), self._frame_id)
         self._bag.write("playback", AUDIO_FRAME, audio_fields(header, samples, self._played, sample_rate), self._now_ns)
         self._played += len(samples)
+
+    def stop_playback(self) -> None:
+        """Write ``playback/stop`` at the time of the latest input."""
+        self._bag.write(stop_topic("playback"), PLAYBACK_STOP, {"structure_needs_at_least_one_member": 0}, self._now_ns)
 
     def add_pose(self, time_s: float, pose: Transform, fixed_frame: str) -> None:
         """Write the array's pose on ``/tf``. An IMU's have no fixed frame, and go under ``odom``."""

@@ -32,13 +32,13 @@ MARGIN = 3
 MISFIT, ECHO, ERROR, ERROR_SUM, ECHO_SUM, CHANCE, WRONG, POWERS_SIZE = range(8)
 REGRESSORS = TERMS + 2
 """The echo of each term of the curve, the echo's time derivative, and the error."""
-SHRINK = 0.35
+SHRINK = 0.45
 """How fast S falls. Overlap-save's own figure is 0.25; more is slower to converge, and steadier in double talk."""
 WANDER = 1e-5
 """The share of |W|^2 that S gains in a hop. More follows a changing room, and leaves more echo in double talk."""
 KEPT = 0.93
 """The memory of the test for a changed echo path."""
-AUDIT_KEPT, AUDIT_CHANCES, AUDIT_GAIN = 0.98, 4.0, 5.0
+AUDIT_KEPT, AUDIT_CHANCES, AUDIT_GAIN = 0.98, 4.0, 4.0
 """Fewer chances converge sooner in a reverberant room, and let double talk unsettle the filter."""
 _TINY = 1e-18
 

@@ -124,7 +124,8 @@ class Launch(Arguments):
         remapped = {name: self.resolved(topic) for name, topic in self._remapped.items()}
         audio, playback = remapped.get("audio", ""), remapped.get("playback", "")
         qos_file = config_file("record_qos.yaml")
-        command = record_command(self.path("record"), self.namespace, audio, qos_file, self._scratch, playback)
+        poses = [self.resolved(topic) for topic in map(self.shared, ("odometry_topic", "imu_topic")) if topic]
+        command = record_command(self.path("record"), self.namespace, audio, qos_file, self._scratch, playback, poses)
         require_package("ros2bag", "record:=")
         return [self.process("recorder", command)]
 
