@@ -1,10 +1,11 @@
-"""Prints the tables of docs/echo.md: ``python -m benchmarks.echo [PART...] [--words]``."""
+"""Prints the tables of docs/echo.md: ``python -m benchmarks.echo [PART...] [--pairs FOLDER]``."""
 
 from __future__ import annotations
 
 import argparse
 import time
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 import scipy.signal
@@ -15,7 +16,7 @@ from ..accuracy.store import RATE
 from ..speech import scores
 from ..speech.readers import FIRST_REPORTED_SEED
 from ..speech.scenes import BOARDS, scene
-from . import ours, speex
+from . import ours, pairs, real, speex
 from .conditions import CONDITIONS, EARLY_S, condition
 
 _SPANS_S = ((1, 2), (2, 4), (4, 9), (11, 12), (12, 16))
@@ -40,8 +41,22 @@ def _beam(samples: np.ndarray, playback: ours.Playback, direct: np.ndarray) -> t
     return beams[:, sources[0].beam] if sources else 0 * direct, len(sources)
 
 
+def devices(args: argparse.Namespace) -> None:
+    """Each canceller on real devices."""
+    _head("On real devices", "Ours", "Speex", "AEC3")
+    for row in real.devices(pairs.load(args.pairs, args.tuning)):
+        _row(*row)
+
+
+def words(args: argparse.Namespace) -> None:
+    """Word errors of a talker 10 dB under real echo."""
+    _head("", "Word errors")
+    for row in real.words(pairs.load(args.pairs, args.tuning), args.tuning):
+        _row(*row)
+
+
 def speech(args: argparse.Namespace) -> None:
-    """STOI and word errors in the ``own`` scenes, with the reference early."""
+    """STOI in the ``own`` scenes, with the reference early."""
     rows: dict[str, list[tuple[float, ...]]] = defaultdict(list)
     for seed in args.seeds:
         own = scene("own", seed, 4)
@@ -56,13 +71,11 @@ def speech(args: argparse.Namespace) -> None:
             sounds["Speex, one microphone"] = theirs[:, 0], np.nan
             sounds["Speex, then the beam"] = _beam(theirs, [], direct)
         for name, (sound, sources) in sounds.items():
-            recognised = args.words and name.endswith("beam")
-            errors = scores.word_errors(str(own.words[0]), scores.recognise(sound)) if recognised else (np.nan, 1)
-            rows[name].append((scores.stoi(direct, sound), sources, *errors))
-    _head("", "STOI", "Word errors", "Sources found")
+            rows[name].append((scores.stoi(direct, sound), sources))
+    _head("", "STOI", "Sources found")
     for name, row in rows.items():
-        stoi, sources, errors, words = np.mean(row, axis=0)
-        _row(name, f"{stoi:.2f}", *(text * ("nan" not in text) for text in (f"{errors / words:.0%}", f"{sources:.1f}")))
+        stoi, sources = np.mean(row, axis=0)
+        _row(name, f"{stoi:.2f}", "" if np.isnan(sources) else f"{sources:.1f}")
 
 
 def depth(args: argparse.Namespace) -> None:
@@ -110,15 +123,18 @@ def cost(args: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (speech, depth, alone, cost)}
+    parts = {part.__name__: part for part in (devices, words, speech, depth, alone, cost)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.echo")
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; by default all")
     parser.add_argument("--seeds", type=int, nargs="+", default=range(FIRST_REPORTED_SEED, FIRST_REPORTED_SEED + 4))
-    parser.add_argument("--words", action="store_true", help="also run Whisper on the beams")
+    parser.add_argument("--pairs", type=Path, metavar="FOLDER", help="real *_mic.wav and *_lpb.wav, for two parts")
+    parser.add_argument("--tuning", action="store_true", help="use the half of the pairs that may be tuned on")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(parts):
         parser.error(f"there is no part {min(unknown)!r}; choose from {', '.join(parts)}")
-    for name in args.parts or parts:
+    if not args.pairs and {"devices", "words"} & set(args.parts):
+        parser.error("the parts devices and words need --pairs FOLDER")
+    for name in args.parts or list(parts)[0 if args.pairs else 2 :]:
         parts[name](args)
 
 

@@ -17,7 +17,7 @@ from ..speech.acoustics import Shoebox, fan_noise, measured_room, place, through
 from .material import Clip
 
 ROOMS = ("simulated", "measured")
-_LEVEL = 0.02
+LEVEL = 0.02
 """The talker's RMS at the microphones."""
 _QUIET_DB = -25.0
 _RT60_S = (0.3, 0.3, 0.5)
@@ -69,12 +69,12 @@ class _Room:
         return dict(zip(("positions", "azimuths_deg", "talker", "other"), (positions, azimuths_deg, *responses)))
 
     def say(self, clip: Clip, start_s: float) -> None:
-        """The talker says a clip, which has ``_LEVEL`` within its label."""
+        """The talker says a clip, which has ``LEVEL`` within its label."""
         first = round(start_s * RATE)
         dry = np.pad(clip.samples, (first, self.count))[: self.count]
         span_s = [start_s + time_s for time_s in clip.span_s()]
         heard = through(dry, self._responses[0])
-        gain = _LEVEL / heard[round(span_s[0] * RATE) : round(span_s[1] * RATE)].std()
+        gain = LEVEL / heard[round(span_s[0] * RATE) : round(span_s[1] * RATE)].std()
         self._samples += gain * heard
         self._dry += gain * dry
         self._labels.append(Label(*span_s, self.azimuths_deg[0], clip.text))
@@ -82,15 +82,15 @@ class _Room:
     def play(self, sound: np.ndarray, level_db: float, is_speech: bool = False) -> None:
         """A sound from the other place, from the start on."""
         heard = through(np.pad(sound, (0, self.count))[: self.count], self._responses[1])
-        self._samples += heard * (_LEVEL * 10 ** (level_db / 20) / heard[: len(sound)].std())
+        self._samples += heard * (LEVEL * 10 ** (level_db / 20) / heard[: len(sound)].std())
         self._others += [Label(0.0, self.count / RATE, self.azimuths_deg[1])] * is_speech
 
     def scene(self) -> Scene:
         """With diffuse noise, microphones whose gains scatter by 0.5 dB, and their own noise."""
         field = noise("diffuse", self._positions, self._seed, self.count / RATE)
-        samples = self._samples + field * (_LEVEL * 10 ** (_QUIET_DB / 20) / field.std())
+        samples = self._samples + field * (LEVEL * 10 ** (_QUIET_DB / 20) / field.std())
         samples *= 10 ** (self.random.normal(0, 0.5, 4) / 20)
-        samples += self.random.normal(0, _LEVEL * 10 ** (-45 / 20), samples.shape)
+        samples += self.random.normal(0, LEVEL * 10 ** (-45 / 20), samples.shape)
         return Scene(self._positions, np.clip(samples, -1, 1).astype("f4"), self._labels, self._others, self._dry)
 
 
@@ -122,7 +122,7 @@ def other_sound(clip: Clip, room: str, seed: int) -> Scene:
 
 
 def sentences(kind: str, room: str, seed: int) -> Scene:
-    """24 s of reading beside ``two``, a second reader who is as loud, or ``fan``, 0.7 m away and 5 dB louder."""
+    """24 s of reading: ``quiet``; beside ``two``, a second reader as loud; or ``fan``, 0.7 m away and 5 dB louder."""
     stage, names = _Room(room, seed, 24.0, 0.7 if kind == "fan" else None), readers.readers(seed)
     start_s = 1.0
     for sound, text in readers.sentences(names[0], stage.random):
@@ -131,6 +131,6 @@ def sentences(kind: str, room: str, seed: int) -> Scene:
             start_s += len(sound) / RATE
     if kind == "fan":
         stage.play(fan_noise(stage.count, stage.random), 5.0)
-    else:
+    elif kind == "two":
         stage.play(readers.babble(names[1], stage.count, stage.random), 0.0, is_speech=True)
     return stage.scene()

@@ -40,7 +40,6 @@ def checked_playback(samples: ArrayLike, sample_rate: float, time_s: float | Non
     limits.check_sample_rate(sample_rate)
     check_playback_time(time_s)
     with np.errstate(over="ignore", invalid="ignore"):
-        block = np.where(np.abs(block) < _ABSURD, block, 0)
         return np.require(block[:, None] if block.ndim == 1 else block, np.float32, ("C", "A"))
 
 
@@ -83,7 +82,8 @@ class Queue(Ring):
         self._stated_s = time_s
         if (size := math.ceil((ahead_s + KEPT_S / 2) * rate)) > len(self.samples):
             self.grow(size + size // 2)
-        self.put(index, folded(block), 0, len(block), np.arange(self.channels))
+        block = folded(np.where(np.abs(block) < _ABSURD, block, np.float32(0)))
+        self.put(index, block, 0, len(block), np.arange(self.channels))
 
     def stop(self, time_s: float) -> None:
         """Drop what is queued from a time on."""
@@ -105,5 +105,4 @@ def folded(block: np.ndarray) -> np.ndarray:
     """More than two channels are mixed down to two: the even ones, and the odd ones."""
     if block.shape[1] <= MAX_CHANNELS:
         return block
-    with np.errstate(over="ignore", invalid="ignore"):
-        return np.column_stack([block[:, side::2].sum(axis=1) for side in range(2)])
+    return np.column_stack([block[:, side::2].sum(axis=1) for side in range(2)])
