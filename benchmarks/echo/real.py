@@ -51,8 +51,11 @@ def _alone(pair: Pair) -> tuple[bool, float, float]:
     scene = replace(_mono(pair.microphone), samples=plane_wave(pair.microphone, _POSITIONS, 200) + noise)
     with commands.scratch() as folder:
         result = _processed(scene, pair.reference, folder)
-        voice, beams = (soundfile.read(result / name, always_2d=True)[0] for name in ("voice.wav", "beams.wav"))
-        return bool(read_utterances(result)), pair.erle_db(voice[:, 0]), min(map(pair.erle_db, beams.T))
+        heard, beams = bool(read_utterances(result)), soundfile.read(result / "beams.wav", always_2d=True)[0]
+    playback = [(pair.reference, RATE, 0.0)]  # No result file holds the voice.
+    outputs = ours.heard(MicArray(_POSITIONS), scene.samples, playback, RATE, follow_sources=True)[0]
+    voice = np.concatenate([output.voice.samples for output in outputs if output.voice])
+    return heard, pair.erle_db(voice), min(map(pair.erle_db, beams.T))
 
 
 def devices(pairs: Sequence[Pair]) -> Iterator[Row]:

@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import soundfile
@@ -43,11 +44,12 @@ def write_geometry(scene: Scene, folder: Path) -> Path:
 
 
 def process(scene: Scene, folder: Path, options: Sequence[str]) -> Path:
-    """The result folder of ``process``, in speech mode and told no direction."""
+    """The result folder of ``process``, in speech mode and told no direction. Its picture is left empty."""
     soundfile.write(folder / "scene.wav", scene.samples, RATE, "FLOAT")
     mode = ["--set", "beam_mode=speech", "--set", "follow_sources=true"]
     array, result = write_geometry(scene, folder), folder / "result"
-    _command("process", folder / "scene.wav", "--array", array, "--out", result, *mode, *options)
+    with mock.patch("krylov_beam_ros.cli.process._draw", lambda path, *_: path.touch()):  # It takes most of the time.
+        _command("process", folder / "scene.wav", "--array", array, "--out", result, *mode, *options)
     return result
 
 

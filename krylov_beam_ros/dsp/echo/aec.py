@@ -13,7 +13,7 @@ from ..ring import FINE, Ring
 from ..stft import Analysis
 from ._likeness import Sound
 from ._suppression import Suppressor
-from .alignment import SOUNDS, Alignment
+from .alignment import FAINTEST, SOUNDS, Alignment
 from .delay import LONGEST_DELAY_S, REACH_S, WINDOW_S, find_delay
 from .kalman import TAIL_S, EchoFilter
 from .reference import KEPT_S, Queue
@@ -215,7 +215,7 @@ class EchoCanceller:
         if in_doubt or now_s < self._masked_until_s:
             self.residual_shares = self._ones
         if self._is_copy or delay_s is None or self._filter is None:
-            found_none = "searching" if in_doubt or self._state != "silent" else "silent"
+            found_none = "searching" if alignment.active or self._state != "silent" else "silent"
             return "wrong" if alignment.wrong or self._is_copy else found_none
         self._check_clipping(microphones, now_s)
         end_s = reference.end / reference.sample_rate
@@ -250,10 +250,12 @@ class EchoCanceller:
         played_s = now_s - min(alignment.drifted_s, math.inf if alignment.delay_s is None else alignment.delay_s)
         end_s = reference.end / reference.sample_rate
         played_s = end_s if 0 < played_s - end_s < REACH_S else played_s  # It may come in behind the microphones.
-        if alignment.plays(reference.power(played_s - self._hop_s, played_s), now_s, self._hop_s):
+        power, is_queue = reference.power(played_s - self._hop_s, played_s), isinstance(reference, Queue)
+        if alignment.plays(power, now_s, self._hop_s) or (is_queue and power > FAINTEST):
             if now_s > self._awake_until_s:
                 alignment.heard_from_s = now_s - self._hop_s
-                if isinstance(reference, Queue):  # It has a clock of its own.
+                if is_queue:  # It has a clock of its own, and may begin in the middle of a sound.
+                    alignment.expect(now_s)
                     alignment.recheck()
             latest_s = max(alignment.delay_s or 0.0, 0.0) + REACH_S if alignment.confirmed else LONGEST_DELAY_S
             self._awake_until_s = now_s + latest_s + TAIL_S

@@ -6,7 +6,7 @@ import math
 
 from .delay import LONGEST_DELAY_S, REACH_S
 
-SOUNDS, _FAINTEST = 1e-7, 1e-11
+SOUNDS, FAINTEST = 1e-7, 1e-11
 """The power at which even a steady reference may have an echo, and the least at which a changing one does."""
 _OVER_FLOOR, _FLOOR_RISE_S, _UNDER_PEAK, _PEAK_FALL_S = 5.0, 0.5, 0.02, 4.0
 """A reference is active this far over its noise floor, which hiss and hum never are, and not far under its peak."""
@@ -44,7 +44,7 @@ class Alignment:
 
     def plays(self, power: float, now_s: float, hop_s: float) -> bool:
         """Take the reference's power in a hop. Returns whether there may be an echo of it."""
-        self._floor = min(self._floor * math.exp(hop_s / _FLOOR_RISE_S), max(power, _FAINTEST))
+        self._floor = min(self._floor * math.exp(hop_s / _FLOOR_RISE_S), max(power, FAINTEST))
         self._peak = max(self._peak * math.exp(-hop_s / _PEAK_FALL_S), min(power, 1.0))
         self.active_power = max(_OVER_FLOOR * self._floor, _UNDER_PEAK * self._peak)
         self.active = power > self.active_power
