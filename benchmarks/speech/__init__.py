@@ -1,1 +1,1 @@
-"""How well a recogniser understands the beams: scenes, peers and scores."""
+"""STOI and SDR of the beams: scenes, peers and scores."""

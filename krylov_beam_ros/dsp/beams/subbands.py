@@ -63,8 +63,8 @@ class SubbandBeamformer:
         self.mpdr.step(spectrum, self.bins, beam_set)
         if len(worst):
             frames.scatter(beam_set.outputs, self.bins, self._spectra)
-            mended, self._mean_mu = frames.summarise(self.mpdr.reports, beam_set.noise, len(self.bins), worst)
-            self.guard_actions += mended
+            corrected, self._mean_mu = frames.summarise(self.mpdr.reports, beam_set.noise, len(self.bins), worst)
+            self.guard_actions += corrected
             if len(self._rest):
                 frames.delay_and_sum(spectrum, self._rest, self._rest_steering, self._work, self._rest_outputs)
                 frames.scatter(self._rest_outputs, self._rest, self._spectra)

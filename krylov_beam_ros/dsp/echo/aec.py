@@ -32,7 +32,7 @@ a queued reply is looked for."""
 _TRUST = 0.9
 """In the filter's estimate of its residual. More rejects more of that, and words as faint as it."""
 _DISTRUST_S, _DISTRUSTED_SHARE = 3.0, 0.1
-"""For so long after residual echo has passed the VAD, DOA ignores hops with more than this share of it."""
+"""For so long after residual echo has passed the VAD or the path has changed, DOA ignores hops with this share."""
 _COPY = 1e-5
 """A reference that the microphones predict to this share of its power is a copy of them."""
 
@@ -142,7 +142,7 @@ class EchoCanceller:
         if self._has_filtered and self._residual:
             self.residual_share = self._residual.process(spectrum, self._weights)
             if self.residual_shares is None:
-                most = _DISTRUSTED_SHARE if self._now_s < self._echo_s + _DISTRUST_S else 0.5
+                most = _DISTRUSTED_SHARE if self._now_s < self._distrusted_s + _DISTRUST_S else 0.5
                 self.residual_shares = self._ones if self.residual_share > most else self._residual.shares
             speech_band = spectrum[self._residual.band, self._microphone]
             self._suppressor.process(self.residual_share, float(np.vdot(speech_band, speech_band).real))
@@ -160,7 +160,7 @@ class EchoCanceller:
             # The more of it that the filter expects to have left, the less likeness it takes.
             expected = max(0.0, 2 * sound.mean_of(*np.transpose(self._shares)) - 1)
             if sound.likeness(self._reference, alignment.delay_s, alignment.delay_s) > 1 - _TRUST * expected:
-                self._echo_s = self._now_s
+                self._distrusted_s = self._now_s
                 return True
         delays_s = alignment.drifted_s - REACH_S, alignment.drifted_s + LONGEST_DELAY_S
         return not alignment.confirmed and sound.likeness(self._reference, *delays_s) > 1
@@ -184,8 +184,8 @@ class EchoCanceller:
         self._state, self._next, self._stopped_at = "silent", -1, -1
         self._has_filtered = self._is_copy = False
         self._since_s, self._doubt = self._now_s, ("", -math.inf)
-        self._echo_s = self._masked_until_s = -math.inf
-        """When residual echo was last taken for speech, and until when a reply may have been cut short unseen."""
+        self._distrusted_s = self._masked_until_s = -math.inf
+        """When the residual estimate last proved too low, and until when a reply may have been cut short unseen."""
         self._awake_until_s = self._clipped_s = self._late_from_s = self._late_s = -math.inf
         self._lead_s = self._before = self._after = 0.0
 
@@ -226,6 +226,8 @@ class EchoCanceller:
             microphones[:] = raw.copy(end - self._hop, self._hop)
             self._follow(reference)
             return "searching"
+        if changed:
+            self._distrusted_s = now_s
         if self._any_lost:
             microphones[self._lost] = 0
         is_loud = reference.power(now_s - delay_s - hop_s, now_s - delay_s) > alignment.active_power

@@ -1,4 +1,4 @@
-"""The adaptive filter from the reference to every microphone, a hop at a time, by overlap-save."""
+"""The AEC's linear stage: a frequency-domain Kalman filter from the reference to every microphone, by overlap-save."""
 
 from __future__ import annotations
 
@@ -80,7 +80,7 @@ class EchoFilter:
         return before, after
 
     def adapt(self, says: np.ndarray, microphone: int) -> bool:
-        """Learn from the hop, weighing the microphones by ``says``. Returns whether the echo path has changed."""
+        """Adapt on the hop, with the microphones' (M,) weights ``says``. Returns whether the echo path has changed."""
         errors, bins, weights, work = self.errors, self._bins, self.weights, self._work
         state = (self._inputs, weights, self._variances, self._crosses, self.powers)
         changed: bool = kalman.adapt(errors, bins, says, self._spread, *state, work) > _CHANGED

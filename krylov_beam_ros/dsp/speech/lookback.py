@@ -16,7 +16,7 @@ _FRAMES_A_HOP = 10
 
 
 class Lookback:
-    """One newcomer's start, a few frames a hop so that no hop is dear."""
+    """One newcomer's start, a few frames a hop so that no hop is slow."""
 
     def __init__(self, framing: Framing, held: HeldFrames, channel: int, first_live: int) -> None:
         self._framing, self._held, self._channel, self._first_live = framing, held, channel, first_live

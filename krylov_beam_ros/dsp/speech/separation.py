@@ -1,4 +1,7 @@
-"""From dereverberated frames to each talker's beam: the classes' shares, their SCMs, and the loaded MVDR."""
+"""Source separation of dereverberated frames: cACGMM masks, each class's SCM, and a loaded MVDR beam a talker.
+
+A frame ``clean`` is the (tiles, M) packed STFT of ``kernels.packing``. A share is a mask's value, from 0 to 1.
+"""
 
 from __future__ import annotations
 
@@ -68,7 +71,7 @@ class Separator:
         self._rule, self._stale = loading_rule(self.microphones, own), True
 
     def aim(self, propagation: SteeringModel, channels: list[int], directions: np.ndarray, alike: np.ndarray) -> None:
-        """Give ``channels`` their directions. ``alike`` says which pairs of them are as good as one."""
+        """Give ``channels`` their (n, 3) unit vectors. ``alike`` (n, n) marks the pairs that are unresolved."""
         classes = np.array([*range(FIRST_TALKER), *(FIRST_TALKER + channel for channel in channels)], np.int64)
         self._stale |= not np.array_equal(classes, self._classes)
         self._classes, talkers = classes, classes[FIRST_TALKER:]
@@ -85,7 +88,7 @@ class Separator:
         self._stale |= kept < 0.8
 
     def forget_room(self, kept: float) -> None:
-        """Keep only a share of what the background and the other sounds have taught."""
+        """Keep only a share of the statistics of the background and the other sounds."""
         for before_talkers in range(-FIRST_TALKER, 0):
             self.forget(before_talkers, kept)
 
@@ -101,7 +104,7 @@ class Separator:
         self._stale = True
 
     def adapt(self, clean: np.ndarray, predictions: np.ndarray, frame: int, learns: bool = True) -> int:
-        """Classify a frame, learn from it, and renew some tiles' weights. Returns the bins that the guard mended."""
+        """Classify a frame, learn from it, and update some tiles' weights. Returns the guard's corrections."""
         classes, period = self._classes, 1 if self._stale else self._period
         if self._stale:
             self._factorise(frame, 1)
@@ -116,10 +119,10 @@ class Separator:
                 copy[:] = own
         self._stale = False
         given = (self._alike, self._rule, self._steerings, self._diffuse, self._scms, self._states, self._work)
-        mended: int = mvdr.solve_weights(
+        corrected: int = mvdr.solve_weights(
             frame, period, classes, *given, self.steering_vectors, self.weights, self._reports
         )
-        return mended
+        return corrected
 
     def classify(self, clean: np.ndarray) -> None:
         """Find the shares of a frame, and learn nothing from it."""

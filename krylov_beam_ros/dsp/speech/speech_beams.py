@@ -1,4 +1,4 @@
-"""Beams for a recogniser: dereverberate, ask whose each bin is, and adapt on everything but the talker."""
+"""Beams for a recogniser: WPE dereverberation, cACGMM masks, and an MVDR beam for each talker."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Dereverberation of every microphone, by weighted prediction error."""
+"""Dereverberation of every microphone, by weighted prediction error (WPE; Nakatani et al., 2010)."""
 
 from __future__ import annotations
 

@@ -38,7 +38,7 @@ WANDER = 1e-5
 """The share of |W|^2 that S gains in a hop. More follows a changing room, and leaves more echo in double talk."""
 KEPT = 0.93
 """The memory of the test for a changed echo path."""
-AUDIT_KEPT, AUDIT_CHANCES, AUDIT_GAIN = 0.98, 4.0, 4.0
+AUDIT_KEPT, AUDIT_CHANCES, AUDIT_GAIN = 0.98, 4.0, 4.3
 """Fewer chances converge sooner in a reverberant room, and let double talk unsettle the filter."""
 _TINY = 1e-18
 
@@ -99,7 +99,8 @@ def adapt(
 ) -> float:
     """W += S X* E / D and S -= SHRINK S^2 |X|^2 / D, where D is the expected misfit plus the recent |E|^2.
 
-    ``errors`` has E and then the echo H, and ``says`` weighs the microphones. The half window leaks each bin's misfit
+    ``errors`` has E and then the echo H, and ``says`` the (M,) weights of the microphones.
+    The half window leaks each bin's misfit
     into its odd neighbours. Returns the coherence of E with H beyond chance: near 0 while the path is as learned.
     """
     taps, m = inputs.shape[1], len(says)

@@ -1,4 +1,4 @@
-"""How much of each bin of the cancelled microphones is left-over echo."""
+"""Residual echo estimation: its share of each bin after AEC. ``says`` are the (M,) weights of the microphones."""
 
 import numpy as np
 

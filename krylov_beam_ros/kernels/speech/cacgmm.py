@@ -1,4 +1,6 @@
-"""Whose each bin is: a complex angular Gaussian mixture of the background, other sounds, and a class for each talker.
+"""Time-frequency masks from an online complex angular central Gaussian mixture (cACGMM; Ito, Araki, Nakatani, 2016).
+
+It has a class for the background, one for other sounds, and one for each talker. A share is a class's posterior.
 
 With u = sqrt(M) z / |z|, class k's share is proportional to a_k (det(B_k) (u^H B_k^-1 u)^M)^-temper. The activity a_k
 is the frame's mean share. The shape B_k is the share-weighted mean of M u u^H / (u^H B_k^-1 u), with a prior that ties
@@ -81,7 +83,7 @@ def whitened_power(factor: Cursor, n: int, given: Cursor, out: Cursor) -> Real:
 
 @routine
 def lane_sum(value: Real, work: Tiles) -> float:
-    """The sum over a tile's bins. It spoils the start of ``work``."""
+    """The sum over a tile's bins. It overwrites the start of ``work``."""
     reals(work, 0)[0] = value
     total = 0.0
     for lane in range(LANES):
@@ -122,7 +124,7 @@ def assign(
     shares: Tiles,
     activity: Doubles,
 ) -> None:
-    """Each class's ``shares`` of a frame, and its ``activity``: their mean with the weights ``band``."""
+    """The E step: each class's ``shares`` of a frame, and its ``activity``: their mean with the weights ``band``."""
     m = clean.shape[1]
     for tile in range(len(clean)):
         z, own, state = complexes(clean, tile), reals(shares, tile), reals(states, tile)
@@ -176,7 +178,7 @@ def learn(
     shapes: Tiles,
     scms: Tiles,
 ) -> None:
-    """Add a frame to each class's shape, and to its SCM: the sum of u u^H times share^2 and the frame's power."""
+    """The M step: add a frame to each class's shape, and u u^H times share^2 and the frame's power to its SCM."""
     m = clean.shape[1]
     for tile in range(len(clean)):
         z, u = complexes(clean, tile), complexes(units, tile)

@@ -1,4 +1,4 @@
-"""Each talker's loaded MVDR: adapted on the other classes' SCMs N, and distortionless for a learned steering vector.
+"""Mask-based MVDR (Higuchi et al., 2016) with diagonal loading. N is the sum of the other classes' SCMs.
 
 h = S N^-1 d is one power step from the geometric d towards the talker's own vector, scaled so that d^H h = M.
 w = (N + mu I)^-1 h / (h^H (N + mu I)^-1 h), with nearly the least mu at which |w|^2 is within the floor.
@@ -62,21 +62,21 @@ def load(noise: Cursor, rule: Doubles, h: Cursor, factor: Cursor, work: Cursor, 
     Most bins hold the floor at the least loading. In the others the Lanczos estimate, checked by the guard, gives a
     loading that holds it for any steering, and bisection takes back what this steering does not need.
     """
-    m, low, mended = int(rule[CHANNELS]), spread(LEAST_LOADING), spread(0.0)
+    m, low, corrected = int(rule[CHANNELS]), spread(LEAST_LOADING), spread(0.0)
     if rule[KIND] == DELAY_AND_SUM:
         normalise(h, h, m, w)
-        return spread(UNBOUNDED), mended
+        return spread(UNBOUNDED), corrected
     scale = 1.0 / trace_of(noise, m)
     failed = ~trial(noise, rule, scale, low, h, factor, w)
     if not some(failed):
-        return low, mended
+        return low, corrected
     high, bound = estimate(noise, rule, scale, factor, work)
     high = where(failed, larger(high, low), low)
     for attempt in range(ATTEMPTS):
         failed = ~trial(noise, rule, scale, high, h, factor, w)
         if not some(failed):
             break
-        mended, high = where(failed, 1.0, mended), raised(rule, high, bound, failed, attempt)
+        corrected, high = where(failed, 1.0, corrected), raised(rule, high, bound, failed, attempt)
         if attempt == ATTEMPTS - 1:
             high = where(failed, UNBOUNDED, high)
     for _ in range(BISECTIONS):
@@ -84,7 +84,7 @@ def load(noise: Cursor, rule: Doubles, h: Cursor, factor: Cursor, work: Cursor, 
         enough = trial(noise, rule, scale, middle, h, factor, w)
         low, high = where(enough, low, middle), where(enough, middle, high)
     trial(noise, rule, scale, high, h, factor, w)
-    return high, mended
+    return high, corrected
 
 
 @routine
@@ -125,13 +125,13 @@ def solve_weights(
     weights: Tiles,
     reports: Tiles,
 ) -> int:
-    """h and w of each talker, for the tiles whose turn it is. Returns the bins that the guard mended.
+    """h and w of each talker, for the tiles whose turn it is. Returns the bins that the guard corrected.
 
     ``alike`` is 1 for two classes that the array cannot tell apart: neither is then cancelled in the other's beam.
     For the weights, each class in N counts for more while it is loud.
     """
     m = int(rule[CHANNELS])
-    size, mended = triangle(m), spread(0.0)
+    size, corrected = triangle(m), spread(0.0)
     talker = complexes(work, 0)
     noise, factor, vectors = talker + size, talker + 2 * size, talker + 3 * size
     for tile in range(-frame % period, len(states), period):
@@ -155,8 +155,8 @@ def solve_weights(
             w, report = complexes(weights, tile) + k * m, reals(reports, tile) + k * REPORT_SIZE
             report[MU], acted = load(noise, rule, h, factor, vectors, w)
             report[NOISE] = power_of(w, m)
-            mended += acted
-    return int(lane_sum(mended, work))
+            corrected += acted
+    return int(lane_sum(corrected, work))
 
 
 @kernel

@@ -21,7 +21,7 @@ from ..simd import (
 BATCH = 4
 """Frames that enter a sum together. Tiles take turns, so every hop does a quarter of them."""
 SILENT = 1e-26
-"""A bin with less power is digital silence, which teaches nothing and makes nothing forgotten."""
+"""A bin with less power is digital silence, which neither updates nor decays the sums."""
 
 _MANTISSA = 2.0**23
 

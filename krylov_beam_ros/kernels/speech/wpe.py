@@ -1,8 +1,8 @@
-"""Weighted prediction error (Nakatani and others): each bin's late reverberation, predicted and taken away.
+"""Online dereverberation by weighted prediction error (WPE; Nakatani et al., 2010).
 
 With p the snapshots of earlier frames, z = y - t G^H p and G = (sum p p^H / s + ridge)^-1 sum p y^H / s, where s is
 the power of what is wanted. The trust t is the least-squares gain of G's recent predictions, up to 1: a filter that is
-young, or that belongs to a room that has changed, does no harm.
+not converged, or belongs to a room that has changed, does no harm.
 """
 
 from ..compiling import Floats2, GivenSpectra, Indices, Tiles, kernel, routine
@@ -43,7 +43,7 @@ YOUNG_RIDGE = 0.3
 PAST_SHARE = 0.03
 """Of the past's power in s: the frames after a loud one must not outweigh all others."""
 BEAM_SHARE = 0.9
-"""Of s that is the beams' power, which knows the talkers better than the microphones' does."""
+"""Of s that is the beams' power, which estimates the talkers' better than the microphones' does."""
 
 
 @routine
@@ -141,5 +141,5 @@ def dereverberate(
                 absorb_row(total + (triangle(n) + i * n), n, state[KEEP], weighted(past + i, m, weights), earlier, m)
             state[KEEP] = spread(1.0)
         if (frame + tile) % period == 0:
-            young = n / (state[COUNT] + 1.0)
-            refit(complexes(sums, tile), m, n, RIDGE + YOUNG_RIDGE * young * young, new, own)
+            few_frames = n / (state[COUNT] + 1.0)
+            refit(complexes(sums, tile), m, n, RIDGE + YOUNG_RIDGE * few_frames * few_frames, new, own)

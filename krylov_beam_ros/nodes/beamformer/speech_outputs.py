@@ -80,7 +80,7 @@ class SpeechOutputs:
                 pcm.send_voice(time_ns, frame_id, voice.samples)
         if self._hri is not None:
             self._hri.publish(result.time_ns(result.output.first_sample), frame_id, result.output, result.last)
-        if result.last or result.engine.settings.beam_mode != "speech":
+        if result.last or not result.engine.settings.mode.separates_talkers:
             self._tell(False, -1)
             for pcm in filter(None, (self._pcm, beam_pcm)):
                 pcm.end_voice(frame_id)

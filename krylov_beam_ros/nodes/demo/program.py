@@ -85,7 +85,7 @@ def _check(args: argparse.Namespace) -> tuple[Settings, str]:
     if (args.input or talk) and settings.scan_rate_hz and not aims_beams(args):
         settings = settings.updated({"follow_sources": True})
     if args.transcribe is not None:
-        if settings.beam_mode != "speech":
+        if not settings.mode.separates_talkers:
             raise InputError(f"--transcribe needs speech mode, not {settings.beam_mode}; add --set beam_mode=speech")
         check_installed("--transcribe")
     if not args.array:
@@ -197,7 +197,7 @@ def _play(args: argparse.Namespace, settings: Settings, title: str, folder: Path
         names = ["beamformer", "simulator", *["transcriber"] * transcribed]
         nodes = [stack.enter_context(_node_process(name, words, scratch)) for name in names]
         rate, channel = args.stream
-        listening = Listening(folder, rate, channel, settings.beam_mode == "speech", transcribed)
+        listening = Listening(folder, rate, channel, settings.mode.separates_talkers, transcribed)
 
         def make() -> Recorder:
             made.append(Recorder(title, folder, stack, nodes, listening))
@@ -244,7 +244,7 @@ def main() -> int:
         args = _arguments()
         args.input, args.out = expanded(args.input), os.path.expanduser(args.out)
         settings, title = _check(args)
-        out, speech = Path(args.out), settings.beam_mode == "speech"
+        out, speech = Path(args.out), settings.mode.separates_talkers
         earlier = speech_files.NAMES if results.maker_of(out) == "demo" else ()
         obsolete, page = speech_files.replaced_files(out, earlier, args.input, speech), speech_files.page_name(out)
         with staged_folder(out, [*_FILES, *obsolete]) as folder:

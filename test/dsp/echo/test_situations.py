@@ -124,7 +124,7 @@ def test_a_stopped_reply_makes_way_for_the_next(reply):
 
 
 def test_residual_echo_is_suppressed_and_a_talker_is_not(reply):
-    echo, playback = echo_of(np.tanh(8 * reply) / 8, 0.05), (reply, RATE, 0.0)
+    echo, playback = echo_of(np.tanh(reply), 0.05), (reply, RATE, 0.0)
     words = readers.babble(readers.readers(0)[0], 6 * RATE, np.random.default_rng(1)) * (np.arange(6 * RATE) > 3 * RATE)
     talker = heard(SQUARE, (0.05 * words / words.std(), TALKER_DEG), floor=0)
     _, utterances, outputs = listen(echo, playback, beside=talker)
