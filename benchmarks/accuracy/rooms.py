@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import scipy.signal
 from numpy.typing import ArrayLike
 
+from ..speech.acoustics import ImageSourceRoom, through
 from . import speech
 from .store import RATE, cached
 
@@ -129,55 +129,9 @@ def _heard(
     }
 
 
-class _Shoebox:
-    """A room whose walls are adjusted until its measured decay is near the RT60 asked for."""
-
-    def __init__(self, rt60_s: float, random: np.random.Generator) -> None:
-        import pyroomacoustics
-
-        self._library = pyroomacoustics
-        self._size = random.uniform((6.0, 5.5, 2.7), (8.0, 7.0, 3.2))
-        self.centre = np.array([*(self._size[:2] / 2 + random.uniform(-0.4, 0.4, 2)), random.uniform(0.7, 1.0)])
-        self._absorption, self.order = pyroomacoustics.inverse_sabine(rt60_s, self._size)
-        for attempt in range(3):
-            if attempt:
-                self._absorption = 1 - (1 - self._absorption) ** (self.measured_rt60_s / rt60_s)
-            response = self.responses(np.array([1.3, 0.9, 0.5]), np.zeros((1, 3)), self.order)[:, 0]
-            self.measured_rt60_s: float = pyroomacoustics.experimental.measure_rt60(response, RATE, decay_db=30)
-
-    def responses(self, place: np.ndarray, positions: np.ndarray, order: int) -> np.ndarray:
-        """(taps, M) impulse responses; both places count from the array's centroid."""
-        walls = self._library.Material(self._absorption)
-        room = self._library.ShoeBox(self._size, fs=RATE, materials=walls, max_order=order)
-        room.add_source(self.centre + place)
-        room.add_microphone_array((self.centre + positions).T)
-        room.compute_rir()
-        taps = max(len(response[0]) for response in room.rir)
-        return np.column_stack([np.pad(response[0], (0, taps - len(response[0]))) for response in room.rir])
-
-
-def _convolved(dry: np.ndarray, responses: np.ndarray) -> np.ndarray:
-    return scipy.signal.fftconvolve(dry[:, None], responses, axes=0)[: len(dry)]
-
-
 def _place(azimuth_deg: float, elevation_deg: float, distance_m: float) -> np.ndarray:
     azimuth, elevation = np.radians([azimuth_deg, elevation_deg])
     return distance_m * np.cos(elevation) * np.array([np.cos(azimuth), np.sin(azimuth), np.tan(elevation)])
-
-
-def _walked(box: _Shoebox, dry: np.ndarray, places: Sequence[np.ndarray], positions: np.ndarray) -> np.ndarray:
-    """Direct sound and early reflections follow the talker, cross-faded; the late tail is that of the middle place."""
-    middle = places[len(places) // 2]
-    sound = _convolved(dry, box.responses(middle, positions, box.order))
-    sound -= _convolved(dry, box.responses(middle, positions, _EARLY_ORDER))
-    step = round(_STEP_S * RATE)
-    for index, place in enumerate(places):
-        span = np.arange(max(0, (index - 1) * step), min(len(dry), (index + 1) * step))
-        piece = dry[span] * (1 - np.abs(span / step - index))
-        if piece.any():
-            early = scipy.signal.fftconvolve(piece[:, None], box.responses(place, positions, _EARLY_ORDER), axes=0)
-            sound[span[0] : span[0] + len(early)] += early[: len(dry) - span[0]]
-    return sound
 
 
 def _azimuths(talkers: int, moving: bool, in_front: bool, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -196,9 +150,11 @@ def _azimuths(talkers: int, moving: bool, in_front: bool, random: np.random.Gene
 
 def _render(seed: int, rt60_s: float, talkers: int, moving: bool, shapes: bool = False) -> dict[str, np.ndarray]:
     random = np.random.default_rng([seed, round(1000 * rt60_s), talkers, moving])
-    box = _Shoebox(rt60_s, random)
     positions = np.vstack([np.zeros((1, 3)), *(SHAPES if shapes else ARRAYS).values()])
-    count = round(DURATION_S * RATE)
+    size = random.uniform((6.0, 5.5, 2.7), (8.0, 7.0, 3.2))
+    origin = np.append(size[:2] / 2 + random.uniform(-0.4, 0.4, 2), random.uniform(0.7, 1.0))
+    box = ImageSourceRoom(size, origin, rt60_s, positions)
+    measured_rt60_s, count = box.calibrate(), round(DURATION_S * RATE)
     start, turn = _azimuths(talkers, moving, shapes, random)
     elevations, distances = random.uniform(10, 30, talkers), random.uniform(1.0, 2.0, talkers)
     onsets = np.round((np.array(_ONSETS_S[:talkers]) + random.uniform(0, 0.4, talkers)) * RATE).astype(int)
@@ -208,15 +164,15 @@ def _render(seed: int, rt60_s: float, talkers: int, moving: bool, shapes: bool =
     for talker, voice in enumerate(random.permutation(speech.voices())[:talkers]):
         dry = np.pad(speech.utterance(str(voice), count - onsets[talker], random), (onsets[talker], 0))
         path = start[talker] + turn[talker] * np.arange(0, DURATION_S + _STEP_S / 2, _STEP_S)
-        places = [_place(azimuth, elevations[talker], distances[talker]) for azimuth in path]
+        places = np.array([_place(azimuth, elevations[talker], distances[talker]) for azimuth in path])
         if turn[talker]:
-            sound = _walked(box, dry, places, positions)
+            sound = box.walked(dry, places, _EARLY_ORDER, late_from=len(places) // 2)
         else:
-            sound = _convolved(dry, box.responses(places[0], positions, box.order))
+            sound = through(dry, box.responses(places[0]))
         gain = _TALKER_RMS * 10 ** (random.uniform(-3, 3) / 20) / sound[onsets[talker] :, 0].std()
         samples += gain * sound
-        straight = box.responses(places[0], positions[:1], 0)
-        direct[:, talker] = gain * _convolved(dry, straight)[:, 0]
+        straight = box.responses(places[0], 0)
+        direct[:, talker] = gain * through(dry, straight)[:, 0]
         latency[talker] = np.argmax(straight)
     return {
         "samples": samples.astype(np.float32),
@@ -225,5 +181,5 @@ def _render(seed: int, rt60_s: float, talkers: int, moving: bool, shapes: bool =
         "start_deg": start,
         "turn_deg_s": turn,
         "elevation_deg": elevations,
-        "measured_rt60_s": np.array(box.measured_rt60_s),
+        "measured_rt60_s": np.array(measured_rt60_s),
     }
