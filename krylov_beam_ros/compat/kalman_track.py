@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ..dsp.array.directions import ZERO, DirectionMetric, Vector, flattened, plus, unit
-from ..dsp.sources.evidence import Peak
+from ..dsp.sources.peak import Peak
 
 # Lengths are in widths of the evidence's smoothing (about 4.5 degrees), times in batches (about 64 ms).
 GATE, _WIDEST_GATE = 2.3, 4.5

@@ -11,6 +11,7 @@ MOVED = {
     "dsp.roll:Roll": "dsp.sources.summary:SourceSummary",
     "dsp.scanner": "dsp.sources.localiser",
     "dsp.scanner:Scanner": "dsp.sources.localiser:Localiser",
+    "dsp.sources.evidence:Peak": "dsp.sources.peak:Peak",
     "dsp.sources.localiser:Localiser.hear": "process",
     "dsp.track": "compat.kalman_track",
     "dsp.tracker": "dsp.sources.tracker",

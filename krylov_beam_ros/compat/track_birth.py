@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..dsp.array.directions import DirectionMetric, above_each_other
-from ..dsp.sources.evidence import Evidence, Peak
+from ..dsp.sources.evidence import Evidence
+from ..dsp.sources.peak import Peak
 from .kalman_track import GATE, Track
 
 Contest = Callable[[np.ndarray], bool]

@@ -1,4 +1,4 @@
-"""Which source gets an id and a channel of the beams, and at whose cost."""
+"""Track management: which source gets an id and an output channel, and which gives way when all are taken."""
 
 from __future__ import annotations
 
@@ -6,18 +6,60 @@ from ..array.directions import DirectionMetric
 from ..settings import Settings
 from .track import SURE, Track
 
-_STEADY, _UNSTEADY = 0.6, 0.35
-"""A source loses its speech beam over the first, and gets one under the second."""
-_REMEMBERED_S, _MOST_REMEMBERED = 120.0, 16
+_NOISE_FROM, _NOISE_UNTIL = 0.6, 0.35
+"""Hysteresis on ``Track.steady``. Higher gives fans a speech beam; lower takes it from a talker near a fan."""
+_EXPECTED_S, _MOST_REMEMBERED = 120.0, 16
+"""How long a silent talker's id is kept for their direction. Longer hands more ids to whoever comes there next."""
 _SAME_PLACE = 3.0
-"""In widths of the evidence."""
+"""In widths of the histogram's smoothing. More lets a talker shift in a pause, and confuses neighbours."""
 _PAUSING = 0.25
+"""The activity under which a track may be replaced. Higher admits newcomers sooner, and cuts into pauses."""
 _FAINT = 0.3
-"""A newcomer under this share of a talker's usual strength may be an echo, and does not displace the talker."""
+"""A newcomer under this share of a talker's mean strength may be a reflection, and does not replace the talker."""
+
+
+class _AnySource:
+    """The policy for MPDR beams: every source gets a channel, and an id ends with its track."""
+
+    def is_noise(self, track: Track) -> bool:
+        """Whether the track is to have no channel."""
+        return False
+
+    def expected_back(self, ended: list[Track]) -> list[Track]:
+        """Those of the ended tracks whose ids and channels are kept for their return."""
+        return []
+
+    def displaced(self, new: Track, known: list[Track]) -> Track | None:
+        """The pausing track that has been silent longest, and one with a low score before any other."""
+        pausing = (old for old in known if old.activity < _PAUSING)
+        return min(pausing, key=lambda old: (old.score >= SURE, old.heard_s), default=None)
+
+
+class _TalkersOnly(_AnySource):
+    """The policy for speech beams: stationary noise gets no channel, and a silent talker is expected back."""
+
+    def is_noise(self, track: Track) -> bool:
+        was_noise = track.id and track.beam < 0
+        return track.steady > (_NOISE_UNTIL if was_noise else _NOISE_FROM)
+
+    def expected_back(self, ended: list[Track]) -> list[Track]:
+        return [old for old in ended if old.has_spoken or (old.beam >= 0 and old.score >= SURE)]
+
+    def displaced(self, new: Track, known: list[Track]) -> Track | None:
+        noises = [old for old in known if old.beam < 0]
+        if self.is_noise(new):
+            return super().displaced(new, noises)
+        if noises:
+            return min(noises, key=lambda old: old.strength)
+        return super().displaced(new, [old for old in known if new.strength > _FAINT * old.mass / old.active_s])
+
+
+def _policy(settings: Settings) -> _AnySource:
+    return _TalkersOnly() if settings.mode.separates_talkers else _AnySource()
 
 
 class Channels:
-    """In ``speech`` mode channels are for talkers, and one who has fallen silent is expected back."""
+    """Hands out ids and channels. ``known`` is always the confirmed tracks."""
 
     def __init__(self) -> None:
         self._next_id = 1
@@ -25,76 +67,68 @@ class Channels:
         """Talkers whose tracks have ended, the longest silent first."""
 
     def admit(self, new: Track, known: list[Track], settings: Settings, nearness: DirectionMetric) -> None:
-        """Give an id and a channel to a track that there is room for."""
-        self.absent = [old for old in self.absent if new.heard_s - old.heard_s < _REMEMBERED_S]
-        noise = _is_noise(new, settings)
-        here = [old for old in self.absent if not noise and _at_one_place(old, new, nearness)]
-        if here and settings.beam_mode == "speech":
-            old = min(here, key=lambda own: nearness.distance(own.direction, new.direction))
+        """Give an id and a channel to a track that there is room for: those of an absent talker there, or new ones."""
+        self._expire(new.heard_s)
+        policy = _policy(settings)
+        noise = policy.is_noise(new)
+        here = [old for old in policy.expected_back(self.absent) if _at_one_place(old, new, nearness)]
+        if here and not noise:
+            old = min(here, key=lambda old: nearness.distance(old.direction, new.direction))
             self.absent.remove(old)
-            new.id, new.score = old.id, max(new.score, SURE)
-            new.has_spoken = old.has_spoken
+            new.id, new.score, new.has_spoken = old.id, max(new.score, SURE), old.has_spoken
             if old.beam in _free(known, settings):
                 new.beam = old.beam
         else:
-            new.id, self._next_id = self._next_id, self._next_id + 1
+            new.id = self._new_id()
         if new.beam < 0 and not noise:
             new.beam = self._choose(known, settings)
 
     def identify(self, talker: Track, known: list[Track], nearness: DirectionMetric) -> int:
         """Note who has spoken, and return their id. Without one, it is that of the talker from that place, or new."""
-        self.absent = [old for old in self.absent if talker.heard_s - old.heard_s < _REMEMBERED_S]
+        self._expire(talker.heard_s)
         same = [
             old
             for old in (*known, *self.absent)
             if (old.id == talker.id if talker.id else _at_one_place(old, talker, nearness))
         ]
         if same:
-            own = min(same, key=lambda old: nearness.distance(old.direction, talker.direction))
-            own.heard_s = own.heard_s if own in known else talker.heard_s
+            found = min(same, key=lambda old: nearness.distance(old.direction, talker.direction))
+            found.heard_s = found.heard_s if found in known else talker.heard_s
         else:
-            own, self.absent = talker, [*self.absent[1 - _MOST_REMEMBERED :], talker]
-            if not own.id:
-                own.id, self._next_id = self._next_id, self._next_id + 1
-        own.has_spoken = True
-        return own.id
+            found, talker.id = talker, talker.id or self._new_id()
+            self.absent = [*self.absent[1 - _MOST_REMEMBERED :], talker]
+        found.has_spoken = True
+        return found.id
 
     def dismiss(self, track: Track, settings: Settings) -> None:
         """Note a track that has ended."""
-        if settings.beam_mode == "speech" and (track.has_spoken or (track.beam >= 0 and track.score >= SURE)):
-            self.absent = [*self.absent[1 - _MOST_REMEMBERED :], track]
+        self.absent = (self.absent + _policy(settings).expected_back([track]))[-_MOST_REMEMBERED:]
 
     def review(self, known: list[Track], settings: Settings) -> None:
-        """Follow a change of the settings, or of how steady the sources sound."""
+        """Follow a change of the settings, or of how stationary the sources are."""
+        policy = _policy(settings)
         for track in known:
-            if _is_noise(track, settings):
+            if policy.is_noise(track):
                 track.beam = -1
             elif not 0 <= track.beam < settings.max_sources:
                 track.beam = self._choose(known, settings)
 
+    def _new_id(self) -> int:
+        self._next_id += 1
+        return self._next_id - 1
+
+    def _expire(self, time_s: float) -> None:
+        self.absent = [old for old in self.absent if time_s - old.heard_s < _EXPECTED_S]
+
     def _choose(self, known: list[Track], settings: Settings) -> int:
-        """The lowest free channel that nobody is expected back on, or else that of the longest absent."""
-        claimed_s = {old.beam: old.heard_s for old in self.absent if settings.beam_mode == "speech"}
-        return min(_free(known, settings), key=lambda beam: (beam in claimed_s, claimed_s.get(beam), beam))
+        """The lowest free channel that no talker is expected back on, or else that of the longest absent."""
+        held_s = {old.beam: old.heard_s for old in _policy(settings).expected_back(self.absent)}
+        return min(_free(known, settings), key=lambda beam: (beam in held_s, held_s.get(beam), beam), default=-1)
 
 
 def displaced(new: Track, known: list[Track], settings: Settings) -> Track | None:
     """Which of a full set of tracks makes way for a new one, if any."""
-    pausing = [old for old in known if old.activity < _PAUSING]
-    if settings.beam_mode == "speech":
-        noises = [old for old in known if old.beam < 0]
-        if _is_noise(new, settings):
-            pausing = [old for old in pausing if old.beam < 0]
-        elif noises:
-            return min(noises, key=lambda old: old.strength)
-        else:
-            pausing = [old for old in pausing if new.strength > _FAINT * old.mass / old.active_s]
-    return min(pausing, key=lambda old: (old.score >= SURE, old.heard_s), default=None)
-
-
-def _is_noise(track: Track, settings: Settings) -> bool:
-    had_none = track.id and track.beam < 0
-    return settings.beam_mode == "speech" and track.steady > (_UNSTEADY if had_none else _STEADY)
+    return _policy(settings).displaced(new, known)
 
 
 def _free(known: list[Track], settings: Settings) -> set[int]:

@@ -10,7 +10,8 @@ import numpy as np
 
 from ...kernels.sources.association import PEAK_SIZE
 from ..array.directions import DirectionMetric, Vector
-from .evidence import Evidence, Peak
+from .evidence import Evidence
+from .peak import Peak
 
 Contest = Callable[[np.ndarray], bool]
 """Whether the first of some (n, 3) directions has power that the others do not explain."""

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.sources import maps, votes
-from ..array.directions import DirectionMetric, Vector
+from ..array.directions import DirectionMetric
 from ..array.geometry import MicArray
 from ..array.grid import Grid
 from .masks import Masks
+from .peak import Peak
 from .votes import DirectionVotes
 
 _WIDEST, _NARROWEST = 0.08, 0.05
@@ -34,17 +34,6 @@ _OWN_FLICKER = 2.0
 """Widths from a steady peak within which a lower peak of the foreground is the noise's own flicker."""
 
 USUAL_BATCH_S = 0.064
-
-
-class Peak(NamedTuple):
-    """A local maximum of the evidence."""
-
-    direction: Vector
-    height: float
-    margin: float
-    """Its height over the threshold there."""
-    steady: float = 0.0
-    """From 0 to 1: how far its evidence is that of a steady noise, and not of speech or another changing sound."""
 
 
 class Evidence:

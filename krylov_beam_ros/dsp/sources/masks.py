@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..array.directions import DirectionMetric, Vector, in_sectors, masked
 from ..array.facing import Cone, in_cones
 from ..array.grid import Grid
-
-if TYPE_CHECKING:
-    from .evidence import Peak
+from .peak import Peak
 
 _DETOUR = 1.3
 _SOUNDING = 0.1

@@ -6,7 +6,7 @@ import math
 
 from ..array.directions import ZERO, plus
 from ..motion.triangulation import Triangulation
-from .evidence import Peak
+from .peak import Peak
 
 SURE = 10.0
 """The score of a source that is held for all of ``source_hold_s``."""

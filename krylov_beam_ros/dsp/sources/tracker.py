@@ -15,8 +15,9 @@ from ..results import HeardSource, Source, SourcePosition
 from ..settings import Settings
 from .channels import Channels, displaced
 from .clutter import NEWCOMERS, Clutter, Contest, is_blend
-from .evidence import USUAL_BATCH_S, Evidence, Peak
+from .evidence import USUAL_BATCH_S, Evidence
 from .filters import MotionFilters
+from .peak import Peak
 from .summary import LEAST_LASTING, SourceSummary, usual_strength
 from .track import SURE, Track
 
@@ -120,8 +121,7 @@ class Tracker:
         for track in self._tracks[len(self._known) :]:
             if track.score >= _CONFIRMED and track in own_peaks and self._is_real(track, evidence, wins):
                 self._confirm(track, left[own_peaks[track]])
-        if settings.beam_mode == "speech":
-            self._channels.review(self._known, settings)
+        self._channels.review(self._known, settings)
 
     def limit(self, settings: Settings) -> None:
         """End the weakest tracks that the settings have no room for; the others keep their beams where they can."""

@@ -34,13 +34,12 @@ class DirectionVotes:
         self._steering, self._channels = steering, len(live)
         self._all_bins = plan.fft_size // 2 + 1
         self._tiles = packing.tiles_for(len(self._bins))
-        self._wavenumbers = plan.steering_model(live).radians_per_metre * self._bins
-        self._distances = plan.array.distances[np.ix_(live, live)]
-        self._radius_m = float(np.sqrt(np.mean(self._distances**2) / 2))
-        self.resolution = 0.4 / float(self._wavenumbers[-1] * self._radius_m + 1e-9)
+        self._model = plan.steering_model(live)
+        positions, wavenumbers = self._model.centred, self._model.radians_per_metre * self._bins
+        sizes = wavenumbers * np.sqrt(positions.var(axis=0).sum())
+        self.resolution = 0.4 / float(sizes[-1] + 1e-9)
         """Roughly how widely one source's votes scatter, in radians."""
-        positions = plan.array.positions[live]
-        self._aliases = AliasResolver(positions, plan.grid.directions, self._wavenumbers) if aliased else None
+        self._aliases = AliasResolver(positions, plan.grid.directions, wavenumbers) if aliased else None
         self._tones = ToneVotes(plan, live, steering, len(self._bins)) if len(self._bins) < len(plan.bins) else None
         self._twins = steering.twins()
         self._work = packing.zeros(1, len(live))
@@ -53,15 +52,12 @@ class DirectionVotes:
         self._gains = packing.zeros(self._tiles, 2 * steering.directions, 1)
         self.background = Background(diffuse, steering.vectors, self._twins, self._gains)
         votes.fit_gains(self._whiteners, steering.vectors, len(live), self._work, self._gains)
-        self._weigh_bins(self._wavenumbers * self._radius_m * np.sqrt(2 / plan.array.dimensions))
+        self._weigh_bins(sizes * np.sqrt(2 / plan.array.dimensions))
         self.good_vote = float(self._voices[:, votes.SAY].max()) * min(1.0, 4 / len(live)) ** 0.5
         """The weight of one bin that hears a source clearly. With more microphones a close fit is rarer."""
         if len(live) < min(3, plan.array.size):  # What is left of the array cannot tell the grid's points apart.
             self._voices[:, votes.SAY :: votes.VOICE_SIZE] = 0
         self.reset()
-
-    def _coherence(self, wavenumbers: np.ndarray) -> np.ndarray:
-        return np.sinc(wavenumbers[:, None, None] * self._distances / np.pi)
 
     def _diffuse_field(self) -> tuple[np.ndarray, np.ndarray]:
         """The inverse of its coherence with sensor noise, and that coherence, packed."""
@@ -69,10 +65,11 @@ class DirectionVotes:
         whiteners, fields = (packing.zeros(self._tiles * (m <= _MOST_WHITENED), m * (m + 1) // 2) for _ in range(2))
         rows, columns = np.tril_indices(m)
         for tile in range(len(fields)):
-            wavenumbers = np.resize(self._wavenumbers[tile * LANES : (tile + 1) * LANES], LANES)
-            field = self._coherence(wavenumbers) + _SENSOR_NOISE * np.eye(m)
-            whiteners[tile, :, :LANES] = np.linalg.inv(field)[:, rows, columns].T
-            fields[tile, :, :LANES] = field[:, rows, columns].T
+            bins = np.resize(self._bins[tile * LANES : (tile + 1) * LANES], LANES)
+            field = self._model.diffuse_coherence(bins) + _SENSOR_NOISE * np.eye(m)
+            for packed, matrices in ((whiteners, np.linalg.inv(field)), (fields, field)):
+                lower = matrices[:, rows, columns].T
+                packed[tile] = np.hstack([lower.real, lower.imag])
         return whiteners, fields
 
     def _weigh_bins(self, sizes: np.ndarray) -> None:
@@ -140,15 +137,15 @@ class DirectionVotes:
         m, bins = self._channels, self._bins
         random, batches = np.random.default_rng(0), max(4, min(48, 256 // m))
         spectrum, results = np.zeros((self._all_bins, m), np.complex64), []
-        roots = np.zeros((len(bins), m, m), np.float32)
-        for root, wavenumber in zip(roots, self._wavenumbers):
-            root[:] = np.linalg.cholesky(self._coherence(wavenumber[None])[0] + 1e-3 * np.eye(m))
+        roots = np.zeros((len(bins), m, m), np.complex64)
+        for root, one_bin in zip(roots, bins[:, None]):
+            root[:] = np.linalg.cholesky(self._model.diffuse_coherence(one_bin)[0] + 1e-3 * np.eye(m))
         for diffuse in (False, True):
             sums, squares = np.zeros((2, self._steering.directions))
             last = np.zeros((len(bins), m), np.complex64)
             for frame in range(-votes.BATCH, batches * votes.BATCH):
-                parts = random.standard_normal((len(bins), m, 2), np.float32)
-                new = (roots @ parts if diffuse else parts).view(np.complex64)[..., 0]
+                white = random.standard_normal((len(bins), m, 2), np.float32).view(np.complex64)
+                new = (roots @ white if diffuse else white)[..., 0]
                 spectrum[bins], last = new + 0.36 * last, new  # As alike as frames that overlap by half.
                 if self.listen(spectrum) and frame > 0:
                     tally = self.count()

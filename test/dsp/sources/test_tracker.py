@@ -8,7 +8,7 @@ import soundfile
 
 from krylov_beam_ros import Settings, kernels, load_array
 from krylov_beam_ros.dsp.array.directions import DirectionMetric, vector_of
-from krylov_beam_ros.dsp.sources.evidence import Peak
+from krylov_beam_ros.dsp.sources.peak import Peak
 from krylov_beam_ros.dsp.sources.tracker import Tracker
 
 from ...scenes import run, turn_deg
