@@ -11,6 +11,8 @@ MOVED = {
     "dsp.roll:Roll": "dsp.sources.summary:SourceSummary",
     "dsp.scanner": "dsp.sources.localiser",
     "dsp.scanner:Scanner": "dsp.sources.localiser:Localiser",
+    "dsp.sources.evidence:Evidence.changing": "compat.track_birth:foreground",
+    "dsp.sources.evidence:Evidence.sounding": "fresh",
     "dsp.sources.evidence:Peak": "dsp.sources.peak:Peak",
     "dsp.sources.localiser:Localiser.hear": "process",
     "dsp.track": "compat.kalman_track",
@@ -18,5 +20,6 @@ MOVED = {
     "dsp.votes": "dsp.sources.votes",
     "dsp.votes:Voters": "dsp.sources.votes:DirectionVotes",
     "kernels.maps": "kernels.sources.maps",
+    "kernels.sources.background:learn": "compat.noise_scm:learn",
     "kernels.votes": "kernels.sources.votes",
 }

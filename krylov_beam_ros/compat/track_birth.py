@@ -10,6 +10,7 @@ import numpy as np
 from ..dsp.array.directions import DirectionMetric, above_each_other
 from ..dsp.sources.evidence import Evidence
 from ..dsp.sources.peak import Peak
+from ..kernels.sources.votes import WEIGHT
 from .kalman_track import GATE, Track
 
 Contest = Callable[[np.ndarray], bool]
@@ -27,6 +28,14 @@ _CLEAR = 0.45
 """Over this many good votes, a peak is a clear one."""
 _APART = 3.0
 _DETOUR = 1.2
+
+
+def _foreground(evidence: Evidence) -> np.ndarray:
+    """(G,) the part of ``slow`` that is not stationary noise."""
+    return evidence._unmasked(evidence._layers[0, 1, WEIGHT])
+
+
+foreground = property(_foreground)
 
 
 def _echo_scale(height: float, evidence: Evidence) -> float:
@@ -53,7 +62,7 @@ class TrackBirth:
     def find(self, evidence: Evidence, sounding: list[Peak], tracks: list[Track], wins: Contest) -> Iterator[Peak]:
         """Call once a batch. The caller adds each peak that it takes to ``tracks`` before asking for the next."""
         nearness = evidence.nearness
-        self._loudest = max(_LOUDEST_KEPT * self._loudest, float(evidence.changing.max()))
+        self._loudest = max(_LOUDEST_KEPT * self._loudest, float(_foreground(evidence).max()))
         tail = _TAIL * _echo_scale(self._loudest, evidence)
         for candidates, echo in zip(evidence.candidates(), (_ECHO, _LASTING_ECHO)):
             for peak in candidates:

@@ -57,8 +57,6 @@ class AliasResolver:
 
     def __init__(self, positions: np.ndarray, directions: np.ndarray, wavenumbers: np.ndarray) -> None:
         tiles = packing.tiles_for(len(wavenumbers))
-        self.clumping = max(1.0, 100 / len(positions) ** 2.5)
-        """Votes that share a prior gather, the more so the fewer the microphones. The variance grows by this."""
         self._places = phase_places(positions, directions)
         self._lobes = np.resize(1 / (wavenumbers**2 + 1e-9), (tiles, 1, LANES)).astype(np.float32)
         self._fits = packing.zeros(tiles, votes.BATCH * len(directions), 1)

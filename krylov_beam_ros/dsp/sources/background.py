@@ -7,8 +7,8 @@ import numpy as np
 from ...kernels import packing
 from ...kernels.sources import background
 
-_CYCLE, _FIRST_CYCLE = 16, 4
-"""Batches in which every bin's whitening is renewed: a second, and less after a change. Shorter costs CPU."""
+_CYCLE = 16
+"""Batches in which every bin's whitening is renewed: a second. Shorter follows a change sooner, and costs CPU."""
 
 
 class Background:
@@ -25,12 +25,11 @@ class Background:
         tiles, size = self._diffuse.shape[:2]
         self._scms, self._inverses = packing.zeros(tiles, size), packing.zeros(tiles, size)
         self._state = packing.zeros(tiles, background.STATE_SIZE, 1)
-        self._due, self._next, self._urgent, self._whitens = 0.0, 0, 2 * tiles, False
+        self._due, self._next, self._whitens = 0.0, 0, False
 
     def whiten(self, wanted: bool) -> None:
         """Only a background with a direction is worth it: an estimate of any other is worse than the diffuse model."""
-        if wanted != self._whitens:
-            self._whitens, self._urgent = wanted, 2 * len(self._scms)
+        self._whitens = wanted
 
     def separate(
         self, frame: int, recent: np.ndarray, levels: np.ndarray, probes: np.ndarray, ballots: np.ndarray
@@ -41,9 +40,8 @@ class Background:
     def refresh(self) -> None:
         """Renew the whitening of the next few bins. Call it between batches, once their votes are counted."""
         tiles = len(self._scms)
-        self._due += tiles / (_FIRST_CYCLE if self._urgent else _CYCLE)
+        self._due += tiles / _CYCLE
         while self._due >= 1:
             given = (self._whitens, self._scms, self._diffuse, self._steering, self._twins)
             background.refresh(self._next, *given, self._work, self._state, self._inverses, self._gains)
             self._due, self._next = self._due - 1, (self._next + 1) % tiles
-            self._urgent = max(0, self._urgent - 1)

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from ..array.directions import DirectionMetric
 from ..settings import Settings
-from .track import SURE, Track
+from .track import SAME_PLACE, SURE, Track
 
 _NOISE_FROM, _NOISE_UNTIL = 0.6, 0.35
 """Hysteresis on ``Track.steady``. Higher gives fans a speech beam; lower takes it from a talker near a fan."""
-_EXPECTED_S, _MOST_REMEMBERED = 120.0, 16
+_EXPECTED_S = 120.0
 """How long a silent talker's id is kept for their direction. Longer hands more ids to whoever comes there next."""
-_SAME_PLACE = 3.0
-"""In widths of the histogram's smoothing. More lets a talker shift in a pause, and confuses neighbours."""
 _PAUSING = 0.25
 """The activity under which a track may be replaced. Higher admits newcomers sooner, and cuts into pauses."""
 _FAINT = 0.3
@@ -96,13 +94,13 @@ class Channels:
             found.heard_s = found.heard_s if found in known else talker.heard_s
         else:
             found, talker.id = talker, talker.id or self._new_id()
-            self.absent = [*self.absent[1 - _MOST_REMEMBERED :], talker]
+            self.absent.append(talker)
         found.has_spoken = True
         return found.id
 
     def dismiss(self, track: Track, settings: Settings) -> None:
         """Note a track that has ended."""
-        self.absent = (self.absent + _policy(settings).expected_back([track]))[-_MOST_REMEMBERED:]
+        self.absent += _policy(settings).expected_back([track])
 
     def review(self, known: list[Track], settings: Settings) -> None:
         """Follow a change of the settings, or of how stationary the sources are."""
@@ -136,4 +134,4 @@ def _free(known: list[Track], settings: Settings) -> set[int]:
 
 
 def _at_one_place(old: Track, new: Track, nearness: DirectionMetric) -> bool:
-    return nearness.distance(old.direction, new.direction) < _SAME_PLACE or nearness.same(old.direction, new.direction)
+    return nearness.distance(old.direction, new.direction) < SAME_PLACE or nearness.same(old.direction, new.direction)

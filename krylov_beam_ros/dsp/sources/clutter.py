@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable
 
@@ -11,7 +10,7 @@ import numpy as np
 from ...kernels.sources.association import PEAK_SIZE
 from ..array.directions import DirectionMetric, Vector
 from .evidence import Evidence
-from .peak import Peak
+from .peak import Peak, pairs_around
 
 Contest = Callable[[np.ndarray], bool]
 """Whether the first of some (n, 3) directions has power that the others do not explain."""
@@ -25,23 +24,19 @@ _BESIDE, _BESIDE_WIDTHS = 0.8, 3.7
 """What they reach besides, near that peak's azimuth: floor and ceiling echo from there. And how near that is."""
 _CLEAR = 0.75
 """Over this many good votes a peak is mostly direct sound, and its echoes grow only as the root of it."""
-_TAIL, _TAIL_KEPT = 0.23, 0.95
-"""Reverberation outlasts a peak: this share of it, which shrinks by the second figure in each batch."""
 _CLUTTER, _CLUTTER_POWER, NEWCOMERS = 0.2, 2.0, 0.002
 """Peaks of no known source, per radian and batch: those at the floor, how they thin out above it, and new sources."""
 _STRAYS, _STRAYS_KEPT = 0.6, 0.9
 """What each stray peak in a recent batch adds to the first of those, and the memory of that."""
 _LEAST_ERROR, _FAINT_ERROR = 0.15, 2.0
 """A peak's standard deviation in widths of the evidence: however clear it is, and at the threshold."""
-_DETOUR = 1.2
-_MOST_PEAKS = 16
 
 
 class Clutter:
     """Remembers how loud the room has lately been."""
 
     def __init__(self) -> None:
-        self._tail = self._strays = 0.0
+        self._strays = 0.0
 
     def count(self, strays: float) -> None:
         """Call once a batch, with the number of peaks that no track took."""
@@ -53,22 +48,19 @@ class Clutter:
         Returns rows for the filters, and each peak's clarity: its height over the floor of noise and echoes, and less
         where stray peaks are many.
         """
-        self._tail *= _TAIL_KEPT
         if not peaks:
             return np.empty((0, PEAK_SIZE)), []
         # A steady noise's echoes are steady too, so a talker is measured only against other changing sounds.
         changing = next((peak for peak in peaks if peak.steady <= 0.5), None)
-        rows, clarities, width, tail = [], [], evidence.nearness.width, self._tail
+        rows, clarities, width = [], [], evidence.nearness.width
         density = _CLUTTER + _STRAYS * self._strays
-        for peak in peaks[:_MOST_PEAKS]:
+        for peak in peaks:
             highest = changing if changing and peak.steady <= 0.5 else peaks[0]
             top = highest.height * min(1.0, _CLEAR * evidence.good_vote / highest.height) ** 0.5
-            echoes = _ECHO * max(top, tail)
+            echoes = _ECHO * top
             if peak is not highest:
                 aside = math.dist(peak.direction[:2], highest.direction[:2]) / (_BESIDE_WIDTHS * width)
                 echoes += _BESIDE * top * math.exp(-0.5 * aside**2)
-            if peak is changing:
-                self._tail = max(tail, _TAIL * top)
             clarity = 1 / math.hypot(_NOISE / peak.margin, echoes / peak.height)
             variance = width**2 * (_LEAST_ERROR**2 + _FAINT_ERROR**2 / peak.margin) + blur**2
             rows.append((*peak.direction, variance, NEWCOMERS + density / clarity**_CLUTTER_POWER, 1.0))
@@ -78,8 +70,4 @@ class Clutter:
 
 def is_blend(direction: Vector, sounding: list[Vector], nearness: DirectionMetric, wins: Contest) -> bool:
     """Whether it lies between two sounding sources, where bins that hear both vote, and has no power of its own."""
-    for first, second in itertools.combinations(sounding, 2):
-        detour = nearness.distance(first, direction) + nearness.distance(direction, second)
-        if detour < _DETOUR * nearness.distance(first, second) and not wins(np.array([direction, first, second])):
-            return True
-    return False
+    return any(not wins(np.array([direction, *pair])) for pair in pairs_around(direction, sounding, nearness))

@@ -15,9 +15,9 @@ from .peak import Peak
 from .votes import DirectionVotes
 
 _WIDEST, _NARROWEST = 0.08, 0.05
-_QUICK, _SLOW, _PATIENT = 0.5, 0.8, 0.95
-"""What is kept from one batch to the next: memories of about 0.1, 0.3 and 1.3 s."""
-_BIRTH, _SOUND = (0.9, 10.0), (0.3, 4.0)
+_SLOW, _PATIENT = 0.8, 0.95
+"""What is kept from one batch to the next: memories of about 0.3 and 1.3 s."""
+_BIRTH, _SOUND = (0.9, 10.0), (0.15, 2.31)
 """Thresholds over the mean of noise: so many perfect votes, plus so many of the noise's standard deviations."""
 _UNEVEN = 1.5
 """No real noise field is as even as the one that the thresholds were measured on."""
@@ -28,10 +28,6 @@ _STEADY_ECHO = 0.2
 """A steady peak under this share of the highest is that one's echo. Lower keeps a second, fainter fan."""
 _WHITENED_BATCHES = 48
 """Votes are whitened for so long after a steady source was last heard; a loud talker can hide it for a sentence."""
-_STRAY = 0.15
-"""With the noise whitened away, fewer dimensions tell directions apart: a talker's votes stray up to this share."""
-_OWN_FLICKER = 2.0
-"""Widths from a steady peak within which a lower peak of the foreground is the noise's own flicker."""
 
 USUAL_BATCH_S = 0.064
 
@@ -47,13 +43,13 @@ class Evidence:
         width = max(min(max(voters.resolution, narrowest), _WIDEST), 0.9 * math.radians(grid.step_deg))
         self.nearness, self._grid, self._cones = DirectionMetric(axes, width), grid, array.spatial_filters
         self._links = _neighbours(grid.directions @ axes.T, width)
-        self._layers = np.zeros((3, 2, votes.LAYER, len(grid)), np.float32)
+        self._layers = np.zeros((2, 2, votes.LAYER, len(grid)), np.float32)
         """For each memory: the map of all the votes, and that of the foreground's."""
-        self._maps = self._layers.reshape(6, votes.LAYER, -1)
-        self._rows = self._layers.reshape(3, 2 * votes.LAYER, -1)
+        self._maps = self._layers.reshape(4, votes.LAYER, -1)
+        self._rows = self._layers.reshape(2, 2 * votes.LAYER, -1)
         self._newest = np.zeros_like(self._layers[0])
         self._background, self._batches, self._whiten_until = voters.background, 0, 0
-        self._rates = 1 - np.array([_QUICK, _SLOW, _PATIENT], np.float32)
+        self._rates = 1 - np.array([_SLOW, _PATIENT], np.float32)
         self._peaks = np.zeros((_MOST_PEAKS, 5), np.float32)
         overlap = self._smoothed(np.ones(len(grid)))
         self._chance = [
@@ -64,12 +60,7 @@ class Evidence:
     @property
     def slow(self) -> np.ndarray:
         """The map that a spectrum shows."""
-        return self._unmasked(self._layers[1, 0, votes.WEIGHT])
-
-    @property
-    def changing(self) -> np.ndarray:
-        """The part of ``slow`` that is not steady noise."""
-        return self._unmasked(self._layers[1, 1, votes.WEIGHT])
+        return self._unmasked(self._layers[0, 0, votes.WEIGHT])
 
     def _unmasked(self, values: np.ndarray) -> np.ndarray:
         return values * self._masks.open if self._masks else values
@@ -80,7 +71,7 @@ class Evidence:
         self._masks = masks if mask_sectors_deg or not masks.open.all() else None
         self._birth = self._threshold(*_BIRTH, _SLOW) * np.float32(scale)
         self._late_birth = self._threshold(*_BIRTH, _PATIENT) * np.float32(scale)
-        self._sound = self._threshold(*_SOUND, _QUICK) * np.float32(scale)
+        self._sound = self._threshold(*_SOUND, 0.0) * np.float32(scale)
 
     def _threshold(self, whole_votes: float, sigmas: float, kept: float) -> np.ndarray:
         by_noise = [
@@ -105,10 +96,10 @@ class Evidence:
         maps.remember(tally, self._rates, self._rows)
         self._newest = tally[: 2 * votes.LAYER].reshape(self._newest.shape)
         if self._masks:
-            self._masks.hear(self._layers[2, 0, votes.WEIGHT] - self._layers[2, 1, votes.WEIGHT])
+            self._masks.hear(self._layers[1, 0, votes.WEIGHT] - self._layers[1, 1, votes.WEIGHT])
         self._batches += 1
         if self._batches % 4 == 0 and self._batches > 4:  # At the very start, any sound is its own background.
-            if any(peak.steady > 0.7 for peak in self._peaks_of(self._layers[2], 0, self._late_birth)):
+            if any(peak.steady > 0.7 for peak in self._peaks_of(self._layers[1], 0, self._late_birth)):
                 self._whiten_until = self._batches + _WHITENED_BATCHES
             self._background.whiten(self._batches < self._whiten_until)
 
@@ -121,13 +112,9 @@ class Evidence:
         """Peaks of the batch just added, by itself, highest first. Their errors are independent of earlier ones."""
         return self._find(self._newest, self._sound)
 
-    def sounding(self) -> list[Peak]:
-        """Peaks good enough to move a known source, highest first."""
-        return self._find(self._layers[0], self._sound)
-
     def candidates(self) -> tuple[list[Peak], list[Peak]]:
         """Peaks good enough to start a source, highest first: the sudden ones, and the faint but lasting."""
-        return self._find(self._layers[1], self._birth), self._find(self._layers[2], self._late_birth)
+        return self._find(self._layers[0], self._birth), self._find(self._layers[1], self._late_birth)
 
     def _find(self, layers: np.ndarray, least: np.ndarray) -> list[Peak]:
         """The foreground has a map of its own, where a steady noise's slopes and echoes neither hide nor pull it."""
@@ -136,11 +123,8 @@ class Evidence:
         if steady:
             faintest = _STEADY_ECHO * max(peak.height for peak in steady)
             peaks = steady = [peak for peak in steady if peak.height > faintest]
-            changing = self._peaks_of(layers, 1, least)
-            faintest = _STRAY * max((peak.height for peak in changing), default=0.0)
-            for peak in changing:
-                apart = min(self.nearness.distance(peak.direction, other.direction) for other in steady)
-                if peak.height > faintest and apart > _OWN_FLICKER:
+            for peak in self._peaks_of(layers, 1, least):
+                if not any(self.nearness.same(peak.direction, other.direction) for other in steady):
                     peaks = [*peaks, peak._replace(steady=min(peak.steady, 0.25))]
         return sorted(self._masks.outside(peaks) if self._masks else peaks, key=lambda peak: -peak.height)
 

@@ -25,8 +25,6 @@ _SWAY_DEG = 1.5
 _LEAP_DEG, _FURTHEST_LEAP_DEG = 20.0, 50.0
 """How far a source that surely moves may seem to leap, as when a talker turns away and a reflection takes over.
 The first is a standard deviation. Beyond the second, its heavy tails would hand a walker's id to a newcomer."""
-_DUCKING = 0.7
-"""Upright speed over level speed."""
 _BLIND, _SMEAR = 12.0, 16.0
 """A peak's extra variance, as a multiple, along what the array cannot measure, and upright from floor and ceiling."""
 
@@ -35,7 +33,7 @@ _BLIND, _SMEAR = 12.0, 16.0
 def _model(step_s: float) -> tuple[np.ndarray, np.ndarray]:
     rates, kept = np.array(_SWITCHES_HZ), np.exp(-step_s / np.array(_PERSISTENCE_S))
     push = np.radians(_SPEEDS_DEG_S) ** 2 * (1 - kept**2)
-    gaits = np.column_stack([kept, push, _DUCKING**2 * push, np.full(GAITS, math.radians(_SWAY_DEG) ** 2 * step_s)])
+    gaits = np.column_stack([kept, push, push, np.full(GAITS, math.radians(_SWAY_DEG) ** 2 * step_s)])
     return np.ascontiguousarray(expm(step_s * (rates - np.diag(rates.sum(axis=1)))).T), gaits
 
 
@@ -59,9 +57,9 @@ class MotionFilters:
         new = np.zeros((1, *self._states.shape[1:]))
         speeds = np.radians(_SPEEDS_DEG_S) ** 2
         new[0, :, :RATE], new[0, :GAITS, CHANCE] = direction, _FIRST_CHANCES
-        for axis, (tangent, share) in enumerate(zip(map(np.array, motion.tangents(direction)), (1.0, _DUCKING**2))):
+        for axis, tangent in enumerate(map(np.array, motion.tangents(direction))):
             new[0, :, SPREAD + 3 * axis] = variance * tangent @ self._errors @ tangent
-            new[0, :GAITS, SPREAD + 3 * axis + 2] = share * speeds
+            new[0, :GAITS, SPREAD + 3 * axis + 2] = speeds
         self._states = np.concatenate([self._states, new])
         side = self._blind @ direction
         if (size := math.hypot(*side)) > 0.05:  # Peaks lie only where the grid does.

@@ -23,7 +23,7 @@ from .evidence import Evidence
 from .tracker import Tracker
 from .votes import DirectionVotes
 
-_DISTINCT, _FEWEST_DISTINCT = 0.85, 5
+_DISTINCT = 0.85
 _CLEARLY, _FAIR_SHARE = 1.26, 0.14
 _VOTES_AGE = 0.5
 """The mean age of a batch's votes at its last frame, in batches."""
@@ -51,7 +51,7 @@ class _GridState:
         vectors = unpack(steering.vectors, len(bank.bins)).reshape(len(bank.bins), len(directions), -1)
         own, *others = vectors.swapaxes(0, 1)
         distinct = np.abs(np.sum(own.conj() * others, axis=2)).max(axis=0) < _DISTINCT * steering.channels
-        if distinct.sum() < _FEWEST_DISTINCT:
+        if not distinct.any():
             return True
         power = bank.mpdr.scan(steering).power[distinct]
         return bool(np.mean(power[:, 0] > _CLEARLY * power[:, 1:].max(axis=1)) > _FAIR_SHARE)

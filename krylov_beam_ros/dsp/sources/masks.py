@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 
 from ..array.directions import DirectionMetric, Vector, in_sectors, masked
 from ..array.facing import Cone, in_cones
 from ..array.grid import Grid
-from .peak import Peak
+from .peak import Peak, pairs_around
 
-_DETOUR = 1.3
 _SOUNDING = 0.1
 """A sector holds a steady noise if it has this share of the highest steady evidence."""
 
@@ -46,8 +43,4 @@ class Masks:
 
     def _is_blend(self, peak: Peak, hidden: list[Peak]) -> bool:
         higher = [other.direction for other in hidden if other.steady <= 0.5 and other.height > peak.height]
-        distance = self._nearness.distance
-        return any(
-            distance(first, peak.direction) + distance(peak.direction, second) < _DETOUR * distance(first, second)
-            for first, second in itertools.combinations(self._noises if peak.steady > 0.5 else higher, 2)
-        )
+        return any(pairs_around(peak.direction, self._noises if peak.steady > 0.5 else higher, self._nearness))

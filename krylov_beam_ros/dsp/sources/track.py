@@ -11,7 +11,8 @@ from .peak import Peak
 SURE = 10.0
 """The score of a source that is held for all of ``source_hold_s``."""
 _MOST_SCORE = 30.0
-_LEAST_GAIN, _MOST_GAIN = -0.5, 2.0
+SAME_PLACE = 3.0
+"""In widths of the histogram's smoothing: a peak so near to a track is that source's. More confuses neighbours."""
 _ACTIVITY_KEPT = 0.85
 _ODDS_SILENT, _ODDS_SOUNDING = 0.15, 1.5
 """The odds of a peak in the next batch."""
@@ -62,7 +63,7 @@ class Track:
 
     def hear(self, peak: Peak, clarity: float, time_s: float, elapsed_s: float) -> None:
         """The peak was its own."""
-        self.score = min(self.score + min(max(math.log(clarity), _LEAST_GAIN), _MOST_GAIN), _MOST_SCORE)
+        self.score = min(self.score + math.log(clarity), _MOST_SCORE)
         self.strength += 0.2 * (peak.height - self.strength)
         self._recent_mass = _STEADY_KEPT * self._recent_mass + peak.height
         change = peak.height / self._recent_mass * (peak.steady - self.steady)

@@ -19,7 +19,7 @@ from .evidence import USUAL_BATCH_S, Evidence
 from .filters import MotionFilters
 from .peak import Peak
 from .summary import LEAST_LASTING, SourceSummary, usual_strength
-from .track import SURE, Track
+from .track import SAME_PLACE, SURE, Track
 
 _CONFIRMED = 2.0
 """The score at which a track is reported: lower is sooner, and lets more echoes through."""
@@ -29,9 +29,6 @@ _HELD = 8.0
 """Batches of silence that a doubtful track outlives, for each unit of its score."""
 _ENOUGH = 0.8
 """A newcomer needs the evidence of so many batches of the longest-heard source. Less is a rustle or an echo."""
-_NEAR, _APART = 2.3, 3.3
-"""In widths of the evidence: a newcomer's lasting peak lies so near to it, and so far from any sounding source."""
-_MOST_TENTATIVE = 8
 _USUAL_RANGE_M, _RANGE_DOUBT = 2.5, 0.02
 """For a source of unknown range: that assumed, and the variance in square radians that a metre's drive adds."""
 _TIMING_S = 0.02
@@ -174,8 +171,6 @@ class Tracker:
             track.place.add(track.heard_s, pose.fixed.position, bearing, variance / summary[HEARD])
 
     def _has_room_at(self, peak: Peak) -> bool:
-        if len(self._tracks) - len(self._known) >= _MOST_TENTATIVE:
-            return False
         return not any(self._nearness.same(track.direction, peak.direction) for track in self._tracks)
 
     def _is_real(self, track: Track, evidence: Evidence, wins: Contest) -> bool:
@@ -186,8 +181,8 @@ class Tracker:
             return False
         sounding = [own.direction for own in self._known if own.activity >= 0.5]
         lasting = (peak.direction for peaks in evidence.candidates() for peak in peaks)
-        near = (own for own in lasting if nearness.distance(own, direction) < _NEAR or nearness.same(own, direction))
-        own = next((own for own in near if all(nearness.distance(own, other) > _APART for other in sounding)), None)
+        near = (own for own in lasting if nearness.same(own, direction))
+        own = next((own for own in near if all(nearness.distance(own, other) > SAME_PLACE for other in sounding)), None)
         return bool(own and not masked(own, settings.mask_sectors_deg) and not is_blend(own, sounding, nearness, wins))
 
     def _confirm(self, track: Track, peak: list[float]) -> None:

@@ -150,6 +150,6 @@ class DirectionVotes:
                 if self.listen(spectrum) and frame > 0:
                     tally = self.count()
                     sums, squares = sums + tally[votes.WEIGHT], squares + tally[votes.SQUARE]
-            results.append((sums / batches, squares / batches * (self._aliases.clumping if self._aliases else 1)))
+            results.append((sums / batches, squares / batches))
         self.reset()
         return results

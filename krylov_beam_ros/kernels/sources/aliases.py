@@ -8,8 +8,8 @@ from ..compiling import Floats2, Indices, Tiles, kernel
 from ..simd import LANES, abs2, add_product, complexes, im, larger, pair, re, reals, smaller, spread, where
 from .votes import BALLOT_SIZE, BATCH, CHOICE, DOUBT, FIT, WHITENED, weight_of
 
-_SURE_FROM, _SURE_AT = 0.4, 0.1
-"""A rival lobe's score, as a share of the best, at which a vote starts to count and at which it counts in full."""
+_ABSTAINS_AT = 0.5
+"""A rival lobe's score, as a share of the best, at which a vote counts for nothing. Higher lets more aliases vote."""
 
 
 @kernel
@@ -96,5 +96,4 @@ def resolve(fits: Tiles, priors: Floats2, places: Floats2, lobes: Tiles, ballots
             share = larger(rival / larger(best, 1e-10), 0.1)
             share = share * share
             share = share * share
-            doubt = (share * share - _SURE_AT) / (_SURE_FROM - _SURE_AT)
-            ballot[CHOICE], ballot[FIT], ballot[DOUBT] = choice, fit, smaller(larger(doubt, 0.0), 1.0)
+            ballot[CHOICE], ballot[FIT], ballot[DOUBT] = choice, fit, smaller(share * share / _ABSTAINS_AT, 1.0)

@@ -36,8 +36,6 @@ _NEAR_FLOOR = 10.0
 """A steady noise's smoothed power stays within this factor of its least."""
 _STANDS_OUT = 3.5
 """Whitened power over M. Lower hears fainter talkers, and lets more of the noise's own peaks through."""
-_LEAST_TRUST = 0.15
-"""More learns sooner that the noise has moved; less keeps more of a faint talker out of N."""
 _DROWNED = 10.0
 """Further over the background than this, a sound's own reverberation is what disturbs it, and that is diffuse."""
 _DIFFUSE_SHARE = 0.1
@@ -45,11 +43,8 @@ _DIFFUSE_SHARE = 0.1
 
 
 @routine
-def learn(scm: Cursor, own: Cursor, snapshot: Cursor, m: int, energy: Real, excess: Real, frame: int) -> None:
-    """Add a snapshot to N where the bin's power is near its floor (minima-controlled averaging: Cohen, 2002).
-
-    ``excess`` is its whitened power over what counts as foreground; a faint talker leaks in the less for it.
-    """
+def update_noise_scm(scm: Cursor, own: Cursor, snapshot: Cursor, m: int, energy: Real, frame: int) -> None:
+    """Add a snapshot to N where the bin's power is near its floor (minima-controlled averaging: Cohen, 2002)."""
     sounds = energy > 1e-30
     frames = own[FRAMES]
     # Smoothing the fourth root lets the power fall into the gaps between syllables.
@@ -68,8 +63,7 @@ def learn(scm: Cursor, own: Cursor, snapshot: Cursor, m: int, energy: Real, exce
     kept = smaller(ceiling / larger(level, 1e-30), 1.0)
     outdated = (kept < 0.8) | (level * (1.5 * _NEAR_FLOOR) < ceiling)
     frames = where(outdated, smaller(frames, 8.0), frames)
-    trust = where(frames < 24.0, 1.0, larger(1.0 / larger(excess * excess, 1.0), _LEAST_TRUST))
-    taken = where(sounds & (smoothed < sqrt(sqrt(ceiling))) & (energy < 2.0 * ceiling), trust, 0.0)
+    taken = where(sounds & (smoothed < sqrt(sqrt(ceiling))) & (energy < 2.0 * ceiling), 1.0, 0.0)
     own[FRAMES] = smaller(frames + taken, _MEMORY)
     rate = taken / (frames + 1.0)
     kept = kept * (1.0 - rate)
@@ -131,7 +125,7 @@ def separate(
             ballot[PURITY] = where(drowned, size / amounts, ballot[PURITY])
             ballot[RISE] = where(drowned, power / larger(own[PAST], 1e-4 * power), ballot[RISE])
         own[PAST] = 0.7 * own[PAST] + 0.3 * own[(frame + DEPTH - 1) % DEPTH] + 1e-32
-        learn(complexes(scms, tile), own, newest, m, energy, excess, frame)
+        update_noise_scm(complexes(scms, tile), own, newest, m, energy, frame)
 
 
 @kernel

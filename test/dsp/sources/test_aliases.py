@@ -90,7 +90,7 @@ def test_the_kernels_match_their_float64_twin():
     aliases.resolve(fits, priors, places, (1 / wavenumbers[None, None] ** 2).astype(np.float32), ballots)
     score = (priors[whitened.astype(int)] * fit) ** 8
     inside = np.linalg.norm(places[score.argmax(axis=2)][:, :, None] - places, axis=3) * wavenumbers[:, None, None] < 1
-    doubt = np.clip((np.max(score * ~inside, axis=2) / score.max(axis=2) - 0.1) / 0.3, 0, 1)
+    doubt = np.clip(np.max(score * ~inside, axis=2) / score.max(axis=2) / 0.5, 0, 1)
     got = packing.unpack(ballots, 8).reshape(8, votes.BATCH, -1)
     assert np.array_equal(got[..., votes.CHOICE], np.argmax(fit * inside, axis=2))
     assert got[..., votes.DOUBT] == pytest.approx(doubt, abs=1e-3)
