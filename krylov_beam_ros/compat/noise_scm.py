@@ -2,7 +2,7 @@
 
 from ..kernels.compiling import routine
 from ..kernels.simd import Cursor, Real
-from ..kernels.sources.background import update_noise_scm
+from ..kernels.sources.noise_whitening import update_noise_scm
 
 
 @routine

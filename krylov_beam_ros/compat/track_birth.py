@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..dsp.array.directions import DirectionMetric, above_each_other
-from ..dsp.sources.evidence import Evidence
+from ..dsp.sources.histogram import DoaHistogram
 from ..dsp.sources.peak import Peak
-from ..kernels.sources.votes import WEIGHT
+from ..kernels.sources.bin_doa import WEIGHT
 from .kalman_track import GATE, Track
 
 Contest = Callable[[np.ndarray], bool]
@@ -30,7 +30,7 @@ _APART = 3.0
 _DETOUR = 1.2
 
 
-def _foreground(evidence: Evidence) -> np.ndarray:
+def _foreground(evidence: DoaHistogram) -> np.ndarray:
     """(G,) the part of ``slow`` that is not stationary noise."""
     return evidence._unmasked(evidence._layers[0, 1, WEIGHT])
 
@@ -38,7 +38,7 @@ def _foreground(evidence: Evidence) -> np.ndarray:
 foreground = property(_foreground)
 
 
-def _echo_scale(height: float, evidence: Evidence) -> float:
+def _echo_scale(height: float, evidence: DoaHistogram) -> float:
     """What a peak's echoes are measured against. The clearer the peak, the smaller their share of it."""
     return height * min(1.0, _CLEAR * evidence.good_vote / (height + 1e-30)) ** 0.5
 
@@ -48,7 +48,7 @@ def _source_of(peak: Peak, peaks: list[Peak]) -> float:
     return next(other.height for other in peaks if peak.steady > 0.5 or other.steady <= 0.5)
 
 
-def without_echoes(peaks: list[Peak], evidence: Evidence) -> list[Peak]:
+def without_echoes(peaks: list[Peak], evidence: DoaHistogram) -> list[Peak]:
     """Those of ``peaks``, highest first, that may move a source."""
     return [peak for peak in peaks if peak.height > _FAINT_ECHO * _echo_scale(_source_of(peak, peaks), evidence)]
 
@@ -59,7 +59,7 @@ class TrackBirth:
     def __init__(self) -> None:
         self._loudest = 0.0
 
-    def find(self, evidence: Evidence, sounding: list[Peak], tracks: list[Track], wins: Contest) -> Iterator[Peak]:
+    def find(self, evidence: DoaHistogram, sounding: list[Peak], tracks: list[Track], wins: Contest) -> Iterator[Peak]:
         """Call once a batch. The caller adds each peak that it takes to ``tracks`` before asking for the next."""
         nearness = evidence.nearness
         self._loudest = max(_LOUDEST_KEPT * self._loudest, float(_foreground(evidence).max()))

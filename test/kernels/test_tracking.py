@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from krylov_beam_ros import Engine, kernels
 from krylov_beam_ros.dsp.array.geometry import unit_vectors
 from krylov_beam_ros.dsp.motion.turning import MapTurner
-from krylov_beam_ros.kernels.sources import association, motion
+from krylov_beam_ros.kernels.sources import imm, jpda
 
 from ..scenes import CUBE, RATE, SQUARE
 
@@ -26,14 +26,14 @@ def test_a_step_is_that_of_interacting_kalman_filters(seed):
     means, roots = random.normal(0, 0.002, (3, 2)), random.normal(0, 0.002, (3, 2, 2))
     spreads, chances = roots @ roots.swapaxes(1, 2), random.dirichlet(np.ones(3))
     switches, gaits = random.dirichlet(np.ones(3), 3).T.copy(), random.uniform(0, 1, (3, 4)) * (1, 1e-6, 0, 1e-6)
-    states = np.zeros((1, motion.MODES, motion.STATE_SIZE))
+    states = np.zeros((1, imm.MODES, imm.STATE_SIZE))
     states[0, :, 0], states[0, :3, 1], states[0, :3, 4], states[0, :3, 12] = 1, *means.T, chances
     states[0, :3, 6:9], gaits[:, 3] = spreads.reshape(3, 4)[:, [0, 1, 3]], 1e-6
-    heard, out = 0.003, np.zeros((1, association.SUMMARY_SIZE))
+    heard, out = 0.003, np.zeros((1, jpda.SUMMARY_SIZE))
     peaks = np.array([[np.cos(heard), np.sin(heard), 0, noise, 1, 1]])
-    motion.predict(states, switches, gaits, step_s, np.zeros(3), np.zeros((3, motion.STATE_SIZE)))
+    imm.predict(states, switches, gaits, step_s, np.zeros(3), np.zeros((3, imm.STATE_SIZE)))
     tall = states[0, :3, 9] + noise
-    association.correct(states, np.ones((1, 1)), peaks, np.zeros((3, 3)), np.eye(3), np.zeros(1), out)
+    jpda.correct(states, np.ones((1, 1)), peaks, np.zeros((3, 3)), np.eye(3), np.zeros(1), out)
 
     weights = []
     for gait, (kept, push, _, drift) in enumerate(gaits):
@@ -60,10 +60,10 @@ def test_shares_are_the_marginals_of_all_pairings(tracks, peaks, tolerance):
             total += (weight := np.prod([weights[pair] for pair in pairs]))
             for pair in pairs:
                 exact[pair] += weight
-    rows, shares = np.ones((peaks, association.PEAK_SIZE)), np.zeros_like(weights)
-    association.share_out(weights, rows, np.zeros_like(weights), shares)
+    rows, shares = np.ones((peaks, jpda.PEAK_SIZE)), np.zeros_like(weights)
+    jpda.marginals(weights, rows, np.zeros_like(weights), shares)
     np.testing.assert_allclose(shares, exact / total, atol=tolerance)
-    np.testing.assert_allclose(rows[:, association.FREE], 1 - shares.sum(axis=0), atol=1e-3)
+    np.testing.assert_allclose(rows[:, jpda.FREE], 1 - shares.sum(axis=0), atol=1e-3)
 
 
 @pytest.mark.parametrize(("array", "angles_deg"), [(SQUARE, (0, 0, 172)), (CUBE, (20, -35, 50))])

@@ -30,7 +30,7 @@ class _AnySource:
     def displaced(self, new: Track, known: list[Track]) -> Track | None:
         """The pausing track that has been silent longest, and one with a low score before any other."""
         pausing = (old for old in known if old.activity < _PAUSING)
-        return min(pausing, key=lambda old: (old.score >= SURE, old.heard_s), default=None)
+        return min(pausing, key=lambda old: (old.score >= SURE, old.detected_s), default=None)
 
 
 class _TalkersOnly(_AnySource):
@@ -66,7 +66,7 @@ class Channels:
 
     def admit(self, new: Track, known: list[Track], settings: Settings, nearness: DirectionMetric) -> None:
         """Give an id and a channel to a track that there is room for: those of an absent talker there, or new ones."""
-        self._expire(new.heard_s)
+        self._expire(new.detected_s)
         policy = _policy(settings)
         noise = policy.is_noise(new)
         here = [old for old in policy.expected_back(self.absent) if _at_one_place(old, new, nearness)]
@@ -83,7 +83,7 @@ class Channels:
 
     def identify(self, talker: Track, known: list[Track], nearness: DirectionMetric) -> int:
         """Note who has spoken, and return their id. Without one, it is that of the talker from that place, or new."""
-        self._expire(talker.heard_s)
+        self._expire(talker.detected_s)
         same = [
             old
             for old in (*known, *self.absent)
@@ -91,7 +91,7 @@ class Channels:
         ]
         if same:
             found = min(same, key=lambda old: nearness.distance(old.direction, talker.direction))
-            found.heard_s = found.heard_s if found in known else talker.heard_s
+            found.detected_s = found.detected_s if found in known else talker.detected_s
         else:
             found, talker.id = talker, talker.id or self._new_id()
             self.absent.append(talker)
@@ -116,11 +116,11 @@ class Channels:
         return self._next_id - 1
 
     def _expire(self, time_s: float) -> None:
-        self.absent = [old for old in self.absent if time_s - old.heard_s < _EXPECTED_S]
+        self.absent = [old for old in self.absent if time_s - old.detected_s < _EXPECTED_S]
 
     def _choose(self, known: list[Track], settings: Settings) -> int:
         """The lowest free channel that no talker is expected back on, or else that of the longest absent."""
-        held_s = {old.beam: old.heard_s for old in _policy(settings).expected_back(self.absent)}
+        held_s = {old.beam: old.detected_s for old in _policy(settings).expected_back(self.absent)}
         return min(_free(known, settings), key=lambda beam: (beam in held_s, held_s.get(beam), beam), default=-1)
 
 

@@ -1,4 +1,4 @@
-"""Localisation: spectra when they fall due, and votes and tracks in between."""
+"""The localisation stage: DOA votes, their histogram and the tracker, and the Capon spectrum when one is due."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...kernels.packing import unpack
-from ...kernels.sources.votes import BATCH
+from ...kernels.sources.bin_doa import BATCH
 from ..array.ambiguity import front
 from ..array.directions import Vector
 from ..array.steering import paired
@@ -19,12 +19,16 @@ from ..motion.turning import MapTurner
 from ..plan import Plan
 from ..results import HeardSource, Source, Spectrum
 from ..settings import Settings
-from .evidence import Evidence
+from .bin_doa import DirectionVotes
+from .histogram import DoaHistogram
 from .tracker import Tracker
-from .votes import DirectionVotes
 
+# The test for a phantom between two sources. Stricter figures delay a real talker there.
 _DISTINCT = 0.85
-_CLEARLY, _FAIR_SHARE = 1.26, 0.14
+"""A bin can tell two directions apart if their steering vectors correlate by less than this."""
+_LEAD, _LEADING_SHARE = 1.26, 0.14
+"""A real source has so many times the others' Capon power, in this share of those bins."""
+
 _VOTES_AGE = 0.5
 """The mean age of a batch's votes at its last frame, in batches."""
 
@@ -33,11 +37,11 @@ class _GridState:
     """All that depends on the grid's steering."""
 
     def __init__(self, plan: Plan, live: np.ndarray, batch_s: float) -> None:
-        self._propagation = plan.steering_model(live)
-        self.steering = paired(self._propagation.towards(plan.grid.directions, plan.bins))
-        self.coarray = coarray_of(self._propagation, plan.grid.directions, plan.bins, self.steering)
+        self._model = plan.steering_model(live)
+        self.steering = paired(self._model.towards(plan.grid.directions, plan.bins))
+        self.coarray = coarray_of(self._model, plan.grid.directions, plan.bins, self.steering)
         self.voters = DirectionVotes(plan, live, self.steering)
-        self.evidence = Evidence(plan.array, plan.grid, self.voters, batch_s)
+        self.histogram = DoaHistogram(plan.array, plan.grid, self.voters, batch_s)
         self._grid = plan.grid
 
     @cached_property
@@ -45,16 +49,16 @@ class _GridState:
         """Made at the array's first turn."""
         return MapTurner(self._grid)
 
-    def wins(self, bank: SubbandBeamformer, directions: np.ndarray) -> bool:
-        """Whether the first direction clearly leads in Capon power in a fair share of the bins that can tell."""
-        steering = self._propagation.towards(directions, bank.bins)
+    def has_power(self, bank: SubbandBeamformer, directions: np.ndarray) -> bool:
+        """Whether the first of the (n, 3) directions leads in Capon power in enough of the bins that can tell."""
+        steering = self._model.towards(directions, bank.bins)
         vectors = unpack(steering.vectors, len(bank.bins)).reshape(len(bank.bins), len(directions), -1)
-        own, *others = vectors.swapaxes(0, 1)
-        distinct = np.abs(np.sum(own.conj() * others, axis=2)).max(axis=0) < _DISTINCT * steering.channels
+        first, *others = vectors.swapaxes(0, 1)
+        distinct = np.abs(np.sum(first.conj() * others, axis=2)).max(axis=0) < _DISTINCT * steering.channels
         if not distinct.any():
             return True
         power = bank.mpdr.scan(steering).power[distinct]
-        return bool(np.mean(power[:, 0] > _CLEARLY * power[:, 1:].max(axis=1)) > _FAIR_SHARE)
+        return bool(np.mean(power[:, 0] > _LEAD * power[:, 1:].max(axis=1)) > _LEADING_SHARE)
 
 
 class Localiser:
@@ -68,7 +72,7 @@ class Localiser:
         self._tracker = Tracker()
         self._spectra_due = self._batches_due = 0
         self.poses = PoseHistory()
-        """Its owner fills and advances it."""
+        """The engine fills and advances it."""
 
     @property
     def sources(self) -> tuple[Source, ...]:
@@ -90,7 +94,7 @@ class Localiser:
         self.poses = PoseHistory()
         if self._state:
             self._state.voters.reset()
-            self._state.evidence.reset()
+            self._state.histogram.reset()
 
     def use(self, plan: Plan, live: np.ndarray, new_steering: bool) -> None:
         """Switch to a plan and a set of microphones. The tracks go on, unless the array now faces another way."""
@@ -101,7 +105,7 @@ class Localiser:
             self._state = None
         if settings.scan_rate_hz:
             self._state = self._state or _GridState(plan, live, self._batch_s)
-            self._state.evidence.set_thresholds(settings.source_threshold, settings.mask_sectors_deg)
+            self._state.histogram.set_thresholds(settings.source_threshold, settings.mask_sectors_deg)
         self._tracker.limit(settings)
 
     def process(
@@ -113,19 +117,22 @@ class Localiser:
         thinning: int,
         own_voice: np.ndarray | None = None,
     ) -> Spectrum | None:
-        """Take the hop that ends at sample ``taken``; return a spectrum if one falls due."""
+        """Take the (all bins, M) STFT frame that ends at sample ``taken``, and return a spectrum if one is due.
+
+        ``bank`` holds the SCMs. Only one in ``thinning`` batches and spectra is worked out, to shed load.
+        ``own_voice`` is (all bins,): each bin's share of residual echo from the AEC.
+        """
         state, plan = self._state, self._plan
         if state is None:
             return None
-        if taken >= plan.fft_size and taken % self._stride == 0 and state.voters.listen(spectrum, own_voice):
+        if taken >= plan.fft_size and taken % self._stride == 0 and state.voters.process(spectrum, own_voice):
             self._batches_due += 1
             if self._batches_due >= thinning:
                 if self.poses.latest:
                     self._move(state, time_s)
-                state.evidence.add(state.voters.count())
-                self._tracker.update(
-                    state.evidence, plan.settings, time_s, self._batches_due * self._batch_s, partial(state.wins, bank)
-                )
+                state.histogram.add(state.voters.count())
+                elapsed_s, has_power = self._batches_due * self._batch_s, partial(state.has_power, bank)
+                self._tracker.update(state.histogram, plan.settings, time_s, elapsed_s, has_power)
                 self._batches_due = 0
         rate = plan.settings.scan_rate_hz / plan.sample_rate
         if math.floor(taken * rate + 1e-9) == math.floor((taken - plan.hop_size) * rate + 1e-9):
@@ -135,13 +142,13 @@ class Localiser:
             return None
         self._spectra_due = 0
         grid, power_db = plan.grid, bank.power_db(state.steering, state.coarray)
-        evidence = np.where(state.evidence.slow > 1e-12, state.evidence.slow, np.float32(0))
+        evidence = np.where(state.histogram.slow > 1e-12, state.histogram.slow, np.float32(0))
         sources = self.sources
         positions = self._tracker.positions(sources) if self.poses.given else None
         return Spectrum(time_s, grid.azimuth_deg, grid.elevation_deg, power_db, evidence, sources, positions)
 
     def _move(self, state: _GridState, time_s: float) -> None:
-        """Bring tracks and evidence to where the array was when this batch's votes were cast."""
+        """Bring the tracks and the histogram to where the array was when this batch's votes were cast."""
         pose = self.poses.at(time_s - _VOTES_AGE * self._batch_s)
         if turn := self._tracker.move(pose, self.poses.now is not None, self._batches_due * self._batch_s):
-            state.turner.turn(turn, self._plan.settings.mask_sectors_deg, *state.evidence.remembered)
+            state.turner.turn(turn, self._plan.settings.mask_sectors_deg, *state.histogram.remembered)

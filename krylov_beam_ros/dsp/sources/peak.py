@@ -22,6 +22,11 @@ class Peak(NamedTuple):
     steady: float = 0.0
     """From 0 to 1: how far its votes come from stationary noise, and not from speech or another changing sound."""
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether it is mostly stationary noise."""
+        return self.steady > 0.5
+
 
 def pairs_around(
     direction: Vector, sources: list[Vector], nearness: DirectionMetric

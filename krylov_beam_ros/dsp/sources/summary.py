@@ -12,9 +12,10 @@ from ..results import HeardSource
 from .track import Track
 
 _MOST_REMEMBERED = 256
+"""Bounds the memory and the time of a long run."""
 LEAST_LASTING, _LEAST_BRIEF, _ENOUGH_BATCHES = 0.06, 0.4, 3.0
-"""A source is listed if it has the evidence of three batches of the longest-heard one; a fainter one is its reflection.
-The share of that one's strength that this takes is kept between the first two figures."""
+"""A source is listed if it has the votes of three batches of the longest active one. The share of that one's strength
+that this takes is kept between the first two figures. Lower lists fainter talkers, and reflections too."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,19 +62,22 @@ class SourceSummary:
 
     def __init__(self) -> None:
         self._entries: list[_Entry] = []
-        self._owed = IDENTITY
+        self._pending_turn = IDENTITY
 
     def turn(self, rotation: Quaternion) -> None:
-        """The room has turned, as the array sees it."""
-        self._owed = product(rotation, self._owed)
+        """Note that the room has turned in the array's frame."""
+        self._pending_turn = product(rotation, self._pending_turn)
 
     def _turned(self) -> list[_Entry]:
-        return [own if own.carried else replace(own, moment=rotated(self._owed, own.moment)) for own in self._entries]
+        return [
+            entry if entry.carried else replace(entry, moment=rotated(self._pending_turn, entry.moment))
+            for entry in self._entries
+        ]
 
     def add(self, track: Track, nearness: DirectionMetric) -> None:
         """Take a track that has ended."""
         self._entries = _with(self._turned(), track, nearness)[:_MOST_REMEMBERED]
-        self._owed = IDENTITY
+        self._pending_turn = IDENTITY
 
     def sources(self, living: list[Track], nearness: DirectionMetric, batch_s: float) -> tuple[HeardSource, ...]:
         """One for each place that sounded clearly or for long, the most evidence first."""
@@ -81,9 +85,10 @@ class SourceSummary:
         for track in living:
             entries = _with(entries, track, nearness)
         return tuple(
-            HeardSource(own.id, *angles_of(own.direction), own.mass / own.active_s, own.active_s, own.beam)
-            for own in entries
-            if own.has_spoken or own.mass / own.active_s > _least_share(own, batch_s) * usual_strength(own, entries)
+            HeardSource(entry.id, *angles_of(entry.direction), entry.mass / entry.active_s, entry.active_s, entry.beam)
+            for entry in entries
+            if entry.has_spoken
+            or entry.mass / entry.active_s > _least_share(entry, batch_s) * usual_strength(entry, entries)
         )
 
 
@@ -92,7 +97,7 @@ def _least_share(entry: _Entry, batch_s: float) -> float:
 
 
 def usual_strength(source: Track | _Entry, others: Sequence[Track | _Entry]) -> float:
-    """That of the longest-heard of those that it could be an echo of. A steady noise has only steady echoes."""
+    """The mean strength of the longest active source that it could reflect. Stationary noise reflects as stationary."""
     alike = (other for other in others if other.steady <= 0.5 or source.steady > 0.5)
     main = max(alike, key=lambda other: other.active_s, default=None)
     return main.mass / main.active_s if main else 0.0

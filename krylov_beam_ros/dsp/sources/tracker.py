@@ -1,4 +1,4 @@
-"""From peaks of evidence to sources with stable ids."""
+"""The multi-target tracker: IMM-JPDA on the histogram's peaks, track birth and death by score, and ego-motion."""
 
 from __future__ import annotations
 
@@ -7,35 +7,39 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...kernels.sources.association import BEST, FREE, HEARD, OTHERWISE, VARIANCE
+from ...kernels.sources.jpda import BEST, DETECTED, FREE, OTHER_PROBABILITY, VARIANCE
 from ..array.directions import ZERO, DirectionMetric, Vector, angles_of, masked, plus
 from ..motion.poses import Pose
 from ..motion.rigid import Quaternion, angle_deg, between, inverse, matrix, rotated
 from ..results import HeardSource, Source, SourcePosition
 from ..settings import Settings
 from .channels import Channels, displaced
-from .clutter import NEWCOMERS, Clutter, Contest, is_blend
-from .evidence import USUAL_BATCH_S, Evidence
-from .filters import MotionFilters
+from .clutter import BIRTH_DENSITY, ClutterModel, Contest, is_phantom
+from .histogram import USUAL_BATCH_S, DoaHistogram
+from .imm import ImmFilters
 from .peak import Peak
 from .summary import LEAST_LASTING, SourceSummary, usual_strength
 from .track import SAME_PLACE, SURE, Track
 
+# Track birth and death.
 _CONFIRMED = 2.0
-"""The score at which a track is reported: lower is sooner, and lets more echoes through."""
+"""The score at which a track is reported. Lower is sooner, and lets more reflections through."""
 _LEAK, _CROWDING = 0.05, 0.5
-"""Score lost in a batch by a tentative track, and by any on top of a surer one. Two that cross part in time."""
+"""Score lost in a batch by a tentative track, and by one on top of a surer one. More ends one of two that cross."""
 _HELD = 8.0
-"""Batches of silence that a doubtful track outlives, for each unit of its score."""
+"""Batches of silence that a track under ``SURE`` outlives for each unit of its score. More keeps false tracks."""
 _ENOUGH = 0.8
-"""A newcomer needs the evidence of so many batches of the longest-heard source. Less is a rustle or an echo."""
-_USUAL_RANGE_M, _RANGE_DOUBT = 2.5, 0.02
+"""A new track needs the votes of so many batches of the longest active source. Less is sooner, and confirms rustles."""
+
+# The robot's motion.
+_USUAL_RANGE_M, _RANGE_VARIANCE = 2.5, 0.02
 """For a source of unknown range: that assumed, and the variance in square radians that a metre's drive adds."""
 _TIMING_S = 0.02
-"""How far the time of a peak may be from that of its pose."""
+"""How far the time of a peak may be from that of its pose. Less lets the start of a turn throw a track off."""
 _TURNING_DEG_S = 10.0
-_RIDES, _STEADY_RIDES = 0.01, 0.3
-"""The chance that a source rides on the robot, before a turn has shown it; and what a steady sound adds."""
+"""A faster turn tests whether each source moves with the robot. A slower one is too like a talker's walk."""
+_CARRIED, _STEADY_CARRIED = 0.01, 0.3
+"""The prior probability of that, and what stationarity adds. Higher finds a fan sooner, and misplaces talkers."""
 
 
 class Tracker:
@@ -52,7 +56,7 @@ class Tracker:
         self._tracks: list[Track] = []
         """One for each row of the filters, those with an id first."""
         self._known: list[Track] = []
-        self._filters, self._clutter, self._summary = MotionFilters(), Clutter(), SourceSummary()
+        self._filters, self._clutter, self._summary = ImmFilters(), ClutterModel(), SourceSummary()
         self._filters.use(self._nearness)
         self._channels.absent.clear()
         self._pose: Pose | None = None
@@ -72,58 +76,60 @@ class Tracker:
             return None
         step, rotation = rotated(inverse(pose.fixed.orientation), step), matrix(turn)
         for row, track in enumerate(self._tracks):
-            if self._turn_deg_s > _TURNING_DEG_S and not track.questioned:
-                self._filters.question(row, _RIDES + _STEADY_RIDES * track.steady * (not track.carried))
-                track.questioned = True
+            if self._turn_deg_s > _TURNING_DEG_S and not track.hypothesis_open:
+                self._filters.open_hypothesis(row, _CARRIED + _STEADY_CARRIED * track.steady * (not track.carried))
+                track.hypothesis_open = True
             parallax = plus(ZERO, 1 / (track.place.range_m or _USUAL_RANGE_M), step)
-            doubt = 0.0 if track.place.range_m else _RANGE_DOUBT * math.hypot(*step)
-            self._filters.carry(row, track.carried, rotation, parallax, doubt)
+            variance = 0.0 if track.place.range_m else _RANGE_VARIANCE * math.hypot(*step)
+            self._filters.carry(row, track.carried, rotation, parallax, variance)
         for track in (*self._tracks, *self._channels.absent):
             if not track.carried:
                 track.direction, track.moment = rotated(turn, track.direction), rotated(turn, track.moment)
         self._summary.turn(turn)
         return turn
 
-    def update(self, evidence: Evidence, settings: Settings, time_s: float, elapsed_s: float, wins: Contest) -> None:
-        """Take the evidence after one more batch, ``elapsed_s`` after the last."""
+    def update(
+        self, evidence: DoaHistogram, settings: Settings, time_s: float, elapsed_s: float, wins: Contest
+    ) -> None:
+        """Predict, associate, update, and end and start tracks, for a batch ``elapsed_s`` after the last."""
         if evidence.nearness is not self._nearness:
             self._filters.use(evidence.nearness)
         self._nearness, self._batch_s, self._settings = evidence.nearness, evidence.batch_s, settings
         peaks = evidence.fresh()
-        rows, clarities = self._clutter.judge(peaks, evidence, math.radians(self._turn_deg_s) * _TIMING_S)
-        own_peaks: dict[Track, int] = {}
+        rows, clarities = self._clutter.measurements(peaks, evidence, math.radians(self._turn_deg_s) * _TIMING_S)
+        detections: dict[Track, int] = {}
         if self._tracks:
-            # The slower the frames, the slower the sources must be, as ships are.
+            # The slower the frames, the slower the sources must be.
             self._filters.predict(elapsed_s * min(1.0, USUAL_BATCH_S / self._batch_s))
             summaries = self._filters.correct([track.odds for track in self._tracks], rows, len(self._known))
             for row, (track, summary) in enumerate(zip(self._tracks, summaries)):
                 track.follow(summary)
-                if summary[HEARD] > 0.5:
+                if summary[DETECTED] > 0.5:
                     best = int(summary[BEST])
-                    track.hear(peaks[best], clarities[best], time_s, elapsed_s)
-                    own_peaks[track] = best
+                    track.detect(peaks[best], clarities[best], time_s, elapsed_s)
+                    detections[track] = best
                     if self._pose:
                         self._place(row, self._pose, peaks[best], rows[best, VARIANCE], summary)
                 else:
                     track.miss(elapsed_s)
-            self._end_some(time_s)
+            self._end_lost(time_s)
         left = rows.tolist()
         self._clutter.count(sum(row[FREE] for row in left))
         for index, (peak, clarity, row) in enumerate(zip(peaks, clarities, left)):
             if row[FREE] > 0.5 and clarity > 1 and self._has_room_at(peak):
                 self._tracks.append(Track(peak, time_s - elapsed_s))
-                self._tracks[-1].hear(peak, clarity, time_s, elapsed_s)
-                own_peaks[self._tracks[-1]] = index
+                self._tracks[-1].detect(peak, clarity, time_s, elapsed_s)
+                detections[self._tracks[-1]] = index
                 self._filters.add(peak.direction, row[VARIANCE])
         for track in self._tracks[len(self._known) :]:
-            if track.score >= _CONFIRMED and track in own_peaks and self._is_real(track, evidence, wins):
-                self._confirm(track, left[own_peaks[track]])
+            if track.score >= _CONFIRMED and track in detections and self._may_confirm(track, evidence, wins):
+                self._confirm(track, left[detections[track]])
         self._channels.review(self._known, settings)
 
     def limit(self, settings: Settings) -> None:
         """End the weakest tracks that the settings have no room for; the others keep their beams where they can."""
         self._settings, room = settings, settings.max_sources if settings.scan_rate_hz else 0
-        for track in sorted(self._known, key=lambda own: (own.beam < 0, -own.strength))[room:]:
+        for track in sorted(self._known, key=lambda other: (other.beam < 0, -other.strength))[room:]:
             self._end(track)
         self._channels.review(self._known, settings)
 
@@ -132,12 +138,14 @@ class Tracker:
         turn = between(now.attitude, self._pose.attitude) if now and self._pose else None
         ahead_s *= min(1.0, USUAL_BATCH_S / self._batch_s)
         sources = []
-        for own in sorted(self._known, key=lambda track: -track.strength):
-            direction = self._nearness.on_side_of(own.direction, plus(own.direction, ahead_s, own.rate))
-            direction = rotated(turn, direction) if turn and not own.carried else direction
+        for track in sorted(self._known, key=lambda known: -known.strength):
+            direction = self._nearness.on_side_of(track.direction, plus(track.direction, ahead_s, track.rate))
+            direction = rotated(turn, direction) if turn and not track.carried else direction
             if not masked(direction, self._settings.mask_sectors_deg):
-                beam = own.beam if with_beams else -1
-                sources.append(Source(own.id, *angles_of(direction), own.strength, own.activity, beam, own.steady))
+                beam = track.beam if with_beams else -1
+                sources.append(
+                    Source(track.id, *angles_of(direction), track.strength, track.activity, beam, track.steady)
+                )
         return tuple(sources)
 
     def identify(self, source_id: int, direction: Vector, time_s: float) -> int:
@@ -148,8 +156,8 @@ class Tracker:
 
     def positions(self, sources: tuple[Source, ...]) -> tuple[SourcePosition, ...]:
         """Of those of ``sources`` whose range is known."""
-        found = {own.id: own.place.estimate for own in self._known if self._located and not own.carried}
-        return tuple(SourcePosition(own.id, *estimate) for own in sources if (estimate := found.get(own.id)))
+        found = {track.id: track.place.estimate for track in self._known if self._located and not track.carried}
+        return tuple(SourcePosition(each.id, *estimate) for each in sources if (estimate := found.get(each.id)))
 
     def heard_sources(self, with_beams: bool) -> tuple[HeardSource, ...]:
         """Each distinct source since the last reset."""
@@ -157,40 +165,43 @@ class Tracker:
         return heard if with_beams else tuple(replace(source, beam=-1) for source in heard)
 
     def _place(self, row: int, pose: Pose, peak: Peak, variance: float, summary: list[float]) -> None:
-        """What a track's peak tells, given poses: whether the source rides on the robot, and else where it is."""
+        """Decide from a peak whether its source moves with the robot, and else triangulate its position."""
         track, turning = self._tracks[row], self._turn_deg_s > _TURNING_DEG_S
-        if track.questioned and not (turning and 1e-4 < summary[OTHERWISE] < 0.9):
-            opposite = summary[OTHERWISE] > 0.5
-            direction, track.questioned = self._filters.answer(row, opposite), False
+        if track.hypothesis_open and not (turning and 1e-4 < summary[OTHER_PROBABILITY] < 0.9):
+            opposite = summary[OTHER_PROBABILITY] > 0.5
+            direction, track.hypothesis_open = self._filters.close_hypothesis(row, opposite), False
             if opposite:
                 track.carried, track.direction, track.rate = not track.carried, direction, ZERO
                 track.moment = plus(ZERO, track.mass, direction)
                 track.place.forget()
         if self._located and not track.carried:
             bearing = rotated(pose.fixed.orientation, peak.direction)
-            track.place.add(track.heard_s, pose.fixed.position, bearing, variance / summary[HEARD])
+            track.place.add(track.detected_s, pose.fixed.position, bearing, variance / summary[DETECTED])
 
     def _has_room_at(self, peak: Peak) -> bool:
         return not any(self._nearness.same(track.direction, peak.direction) for track in self._tracks)
 
-    def _is_real(self, track: Track, evidence: Evidence, wins: Contest) -> bool:
-        """Whether it has said enough, the slower maps too rule out noise there, and it is no blend of two others."""
+    def _may_confirm(self, track: Track, evidence: DoaHistogram, wins: Contest) -> bool:
+        """Whether it has enough votes, a lasting peak apart from the active sources, and is no phantom of theirs."""
         nearness, settings, direction = self._nearness, self._settings, track.direction
         enough_s = max(_ENOUGH * self._batch_s, LEAST_LASTING * track.active_s)
         if track.mass < enough_s * usual_strength(track, self._known):
             return False
-        sounding = [own.direction for own in self._known if own.activity >= 0.5]
+        active = [other.direction for other in self._known if other.activity >= 0.5]
         lasting = (peak.direction for peaks in evidence.candidates() for peak in peaks)
-        near = (own for own in lasting if nearness.same(own, direction))
-        own = next((own for own in near if all(nearness.distance(own, other) > SAME_PLACE for other in sounding)), None)
-        return bool(own and not masked(own, settings.mask_sectors_deg) and not is_blend(own, sounding, nearness, wins))
+        for place in lasting:
+            if nearness.same(place, direction) and all(
+                nearness.distance(place, other) > SAME_PLACE for other in active
+            ):
+                return not masked(place, settings.mask_sectors_deg) and not is_phantom(place, active, nearness, wins)
+        return False
 
     def _confirm(self, track: Track, peak: list[float]) -> None:
-        """A real source is one that has been silent since this began and has moved here, or else a newcomer."""
-        odds = [own.odds * (own.heard_s <= track.span_s[0] + 1e-9) for own in self._known]
-        if claim := self._filters.claim(odds, peak, NEWCOMERS):
-            self._known[claim[0]].take_over(track)
-            self._known[claim[0]].follow(claim[1])
+        """Merge it into a track that has been silent since it began and may have moved here, or else give it an id."""
+        odds = [other.odds * (other.detected_s <= track.span_s[0] + 1e-9) for other in self._known]
+        if match := self._filters.reassociate(odds, peak, BIRTH_DENSITY):
+            self._known[match[0]].take_over(track)
+            self._known[match[0]].follow(match[1])
             self._end(track)
             return
         nearness, settings = self._nearness, self._settings
@@ -199,25 +210,25 @@ class Tracker:
                 return
             self._end(leaving)
         self._channels.admit(track, self._known, settings, nearness)
-        self._keep([*self._known, track, *(own for own in self._tracks if not own.id)])
+        self._keep([*self._known, track, *(other for other in self._tracks if not other.id)])
 
-    def _end_some(self, time_s: float) -> None:
+    def _end_lost(self, time_s: float) -> None:
         hold_s = max(self._settings.source_hold_s, 5 * self._batch_s)
         for track in self._tracks[::-1]:
-            surer = (own for own in self._known if own.mass > track.mass or not track.id)
-            if any(self._nearness.same(track.direction, own.direction) for own in surer):
-                track.score -= _CROWDING if track.id else math.inf  # What a hidden one had heard was the other's.
+            surer = (other for other in self._known if other.mass > track.mass or not track.id)
+            if any(self._nearness.same(track.direction, other.direction) for other in surer):
+                track.score -= _CROWDING if track.id else math.inf  # A tentative one had the other's peaks.
             if not track.id:
                 track.score = min(track.score - _LEAK, SURE)
-            doubted_s = math.inf if track.score >= SURE else _HELD * self._batch_s * track.score
-            if track.score <= 0 or time_s - track.heard_s > min(hold_s, doubted_s if track.id else math.inf):
+            coasting_s = math.inf if track.score >= SURE else _HELD * self._batch_s * track.score
+            if track.score <= 0 or time_s - track.detected_s > min(hold_s, coasting_s if track.id else math.inf):
                 self._end(track)
 
     def _end(self, track: Track) -> None:
         if track.id:
             self._summary.add(track, self._nearness)
             self._channels.dismiss(track, self._settings)
-        self._keep([own for own in self._tracks if own is not track])
+        self._keep([other for other in self._tracks if other is not track])
 
     def _keep(self, tracks: list[Track]) -> None:
         self._filters.keep([self._tracks.index(track) for track in tracks])

@@ -1,1 +1,1 @@
-"""Kernels that find sources."""
+"""Kernels for DOA estimation and tracking."""

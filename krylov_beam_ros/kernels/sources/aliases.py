@@ -1,19 +1,20 @@
-"""Over the aliasing limit a bin fits several directions alike. Only the true one is the same in every bin.
+"""Spatial aliasing: over the limit a bin fits several directions alike, and only the true one is the same in all bins.
 
 So the fits of all bins are first summed, as in SRP-PHAT, and each bin then takes the lobe that the sum supports.
-``fits`` holds for each tile BATCH rows of a fit for each direction. Together these stand in for ``votes.choose``.
+``fits`` holds for each tile BATCH rows of G fits. The two kernels stand in for ``choose`` of ``bin_doa``, which
+describes the other arrays.
 """
 
 from ..compiling import Floats2, Indices, Tiles, kernel
 from ..simd import LANES, abs2, add_product, complexes, im, larger, pair, re, reals, smaller, spread, where
-from .votes import BALLOT_SIZE, BATCH, CHOICE, DOUBT, FIT, WHITENED, weight_of
+from .bin_doa import AMBIGUITY, BALLOT_SIZE, BATCH, CHOICE, FIT, WHITENED, weight_of
 
 _ABSTAINS_AT = 0.5
 """A rival lobe's score, as a share of the best, at which a vote counts for nothing. Higher lets more aliases vote."""
 
 
 @kernel
-def survey(
+def steered_response(
     probes: Tiles,
     steerings: Tiles,
     twins: Indices,
@@ -25,7 +26,7 @@ def survey(
 ) -> tuple[float, float]:
     """Fill in ``fits``, and ``sums`` with each lane's sum of weight * fit^4. Returns the variances of such sums.
 
-    WHITENED ballots have the second sum to themselves: the first supports the noise that they are to see past.
+    WHITENED ballots have the second sum to themselves, because the first supports the noise.
     """
     m, count, variance, whitened_variance = probes.shape[1] // BATCH, len(twins), 0.0, 0.0
     total, whitened_total = reals(sums, 0), reals(sums, 1)
@@ -36,7 +37,7 @@ def survey(
         for place in range(BATCH):
             first = place * BALLOT_SIZE
             ballot, probe = reals(ballots, tile) + first, complexes(probes, tile) + place * m
-            ballot[FIT], ballot[DOUBT] = 1.0, 0.0
+            ballot[FIT], ballot[AMBIGUITY] = 1.0, 0.0
             for lane in range(LANES):
                 ballots[tile, first + CHOICE, lane] = weight_of(ballots, voices, tile, lane, place)
             weight, whitened, out = ballot[CHOICE], ballot[WHITENED] > 0.0, reals(fits, tile) + place * count
@@ -69,31 +70,31 @@ def survey(
 
 @kernel
 def resolve(fits: Tiles, priors: Floats2, places: Floats2, lobes: Tiles, ballots: Tiles) -> None:
-    """Choose the best fit within the lobe of the highest (prior * fit)^8, with the DOUBT that the next lobe casts.
+    """Choose the best fit within the lobe of the highest (prior * fit)^8; the next lobe gives the AMBIGUITY.
 
-    ``priors`` has a row for plain ballots, and one for WHITENED ones.
-    ``places`` is (directions, 3); two lie in one lobe if their squared distance is under the bin's entry of ``lobes``.
+    ``priors`` is (2, G): a row for plain ballots, and one for WHITENED ones.
+    ``places`` is (G, 3); two lie in one lobe if their squared distance is under the bin's entry of ``lobes``.
     """
     count = len(places)
     for tile in range(len(fits)):
         lobe = reals(lobes, tile)[0]
         for place in range(BATCH):
-            ballot, own = reals(ballots, tile) + place * BALLOT_SIZE, reals(fits, tile) + place * count
+            ballot, row = reals(ballots, tile) + place * BALLOT_SIZE, reals(fits, tile) + place * count
             whitened = ballot[WHITENED] > 0.0
             best = x = y = z = rival = fit = choice = spread(0.0)
             for direction in range(count):
-                score = own[direction] * where(whitened, priors[1, direction], priors[0, direction])
+                score = row[direction] * where(whitened, priors[1, direction], priors[0, direction])
                 better, best = score > best, larger(score, best)
                 x, y = where(better, places[direction, 0], x), where(better, places[direction, 1], y)
                 z = where(better, places[direction, 2], z)
             for direction in range(count):
                 dx, dy, dz = x - places[direction, 0], y - places[direction, 1], z - places[direction, 2]
                 inside = dx * dx + dy * dy + dz * dz < lobe
-                score = own[direction] * where(whitened, priors[1, direction], priors[0, direction])
+                score = row[direction] * where(whitened, priors[1, direction], priors[0, direction])
                 rival = larger(where(inside, 0.0, score), rival)
-                better = inside & (own[direction] > fit)
-                choice, fit = where(better, direction, choice), where(better, own[direction], fit)
+                better = inside & (row[direction] > fit)
+                choice, fit = where(better, direction, choice), where(better, row[direction], fit)
             share = larger(rival / larger(best, 1e-10), 0.1)
             share = share * share
             share = share * share
-            ballot[CHOICE], ballot[FIT], ballot[DOUBT] = choice, fit, smaller(share * share / _ABSTAINS_AT, 1.0)
+            ballot[CHOICE], ballot[FIT], ballot[AMBIGUITY] = choice, fit, smaller(share * share / _ABSTAINS_AT, 1.0)

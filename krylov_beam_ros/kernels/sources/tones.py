@@ -1,15 +1,16 @@
-"""A tone over the voting bins, such as a beep: one bin, and the direction that alone explains it."""
+"""Detection of a tone over the voting band, and its DOA from that one bin. ``spectrum`` is (all bins, M)."""
 
 from ..compiling import Floats, Floats2, GivenSpectra, Indices, Tiles, kernel
 from ..simd import LANES
 
 _TONAL = 100.0
-"""A tone's power over that of the bins 4 to 7 away."""
+"""A tone's power over that of the bins 4 to 7 away. Lower finds fainter beeps, and takes harmonics for them."""
 _MISFIT, _MOST_MISFIT = 0.03, 0.2
 """The misfit allowed for each microphone after the first, and in all. More takes standing waves for sources."""
 _LEAD = 0.15
-"""By how much its fit must beat every other lobe's."""
-_KEPT = 0.97
+"""By how much its fit must beat every other lobe's. Lower locates more beeps, and some at an alias."""
+_FORGETTING = 0.97
+"""Of the slow mean, for each batch: about two seconds, after which a tone counts as stationary."""
 
 
 @kernel
@@ -25,7 +26,7 @@ def loudest(spectrum: GivenSpectra, bins: Indices, first: int, powers: Floats2) 
             value = spectrum[bins[place], i]
             power += value.real * value.real + value.imag * value.imag
         power = power if 1e-25 < power < 1e30 else 1e-25
-        powers[0, place], powers[1, place] = power, _KEPT * powers[1, place] + (1 - _KEPT) * power
+        powers[0, place], powers[1, place] = power, _FORGETTING * powers[1, place] + (1 - _FORGETTING) * power
         if place > first and power > powers[0, top]:
             top = place
     around, count = 0.0, 0
@@ -39,7 +40,7 @@ def loudest(spectrum: GivenSpectra, bins: Indices, first: int, powers: Floats2) 
 def locate(
     spectrum: GivenSpectra, bins: Indices, place: int, steerings: Tiles, places: Floats2, lobe: float, fits: Floats
 ) -> int:
-    """Fill in one bin's ``fits``, and return the best direction, or -1 if it is poor or has a rival.
+    """Fill in one bin's (G,) ``fits``, and return the best direction, or -1 if it is poor or has a rival.
 
     ``places`` and ``lobe`` are as in ``aliases.resolve``.
     """

@@ -1,4 +1,4 @@
-"""Resampling maps over a grid of directions, when the array has turned under them."""
+"""Ego-motion compensation of the DOA histogram: maps over the grid are resampled when the array has turned."""
 
 import numpy as np
 

@@ -7,7 +7,7 @@ import soundfile
 from krylov_beam_ros import MicArray, load_array
 from krylov_beam_ros.dsp.sources.aliases import phase_places
 from krylov_beam_ros.kernels import packing, warm
-from krylov_beam_ros.kernels.sources import aliases, votes
+from krylov_beam_ros.kernels.sources import aliases, bin_doa
 
 from ...scenes import RATE, RING, SQUARE, heard, hiss, ring, run, syllables, turn_deg
 
@@ -67,20 +67,20 @@ def test_the_kernels_match_their_float64_twin():
     turns = 2 * np.pi * np.arange(count) / count
     directions, wavenumbers = np.column_stack([np.cos(turns), np.sin(turns), 0 * turns]), np.linspace(5, 40, 8)
     steering = np.exp(1j * wavenumbers[:, None, None] * (directions @ positions.T))
-    probes = random.standard_normal((8, votes.BATCH, 3, 2)).view(complex)[..., 0]
+    probes = random.standard_normal((8, bin_doa.BATCH, 3, 2)).view(complex)[..., 0]
     probes /= np.linalg.norm(probes, axis=2, keepdims=True)
 
     def tile(values):
         rows = values.reshape(8, -1).T
         return np.ascontiguousarray([np.hstack([rows.real, rows.imag])], np.float32)
 
-    ballots, fits = packing.zeros(1, votes.BATCH * votes.BALLOT_SIZE, 1), packing.zeros(1, votes.BATCH * count, 1)
-    ballots[0, votes.PURITY :: votes.BALLOT_SIZE] = 1
-    gains, voices = np.full((1, 2 * count, 8), 1 / 3, np.float32), np.ones((1, votes.VOICE_SIZE, 8), np.float32)
-    whitened = random.random((8, votes.BATCH)) < 0.4
-    ballots[0, votes.WHITENED :: votes.BALLOT_SIZE] = whitened.T
+    ballots, fits = packing.zeros(1, bin_doa.BATCH * bin_doa.BALLOT_SIZE, 1), packing.zeros(1, bin_doa.BATCH * count, 1)
+    ballots[0, bin_doa.PURITY :: bin_doa.BALLOT_SIZE] = 1
+    gains, voices = np.full((1, 2 * count, 8), 1 / 3, np.float32), np.ones((1, bin_doa.WEIGHTING_SIZE, 8), np.float32)
+    whitened = random.random((8, bin_doa.BATCH)) < 0.4
+    ballots[0, bin_doa.WHITENED :: bin_doa.BALLOT_SIZE] = whitened.T
     sums, twins = packing.zeros(2, count, 1), (np.arange(count) + count // 2) % count
-    variances = aliases.survey(tile(probes), tile(steering), twins, gains, voices, ballots, fits, sums)
+    variances = aliases.steered_response(tile(probes), tile(steering), twins, gains, voices, ballots, fits, sums)
     fit = np.abs(np.einsum("bdm,bpm->bpd", steering.conj(), probes)) ** 2 / 3
     for own, variance, chosen in zip(sums, variances, (~whitened, whitened)):
         assert own.sum(axis=1) == pytest.approx(np.sum(fit[chosen] ** 4, axis=0), rel=2e-3)
@@ -91,9 +91,9 @@ def test_the_kernels_match_their_float64_twin():
     score = (priors[whitened.astype(int)] * fit) ** 8
     inside = np.linalg.norm(places[score.argmax(axis=2)][:, :, None] - places, axis=3) * wavenumbers[:, None, None] < 1
     doubt = np.clip(np.max(score * ~inside, axis=2) / score.max(axis=2) / 0.5, 0, 1)
-    got = packing.unpack(ballots, 8).reshape(8, votes.BATCH, -1)
-    assert np.array_equal(got[..., votes.CHOICE], np.argmax(fit * inside, axis=2))
-    assert got[..., votes.DOUBT] == pytest.approx(doubt, abs=1e-3)
+    got = packing.unpack(ballots, 8).reshape(8, bin_doa.BATCH, -1)
+    assert np.array_equal(got[..., bin_doa.CHOICE], np.argmax(fit * inside, axis=2))
+    assert got[..., bin_doa.AMBIGUITY] == pytest.approx(doubt, abs=1e-3)
 
 
 def test_the_reported_pair(shared_data):

@@ -9,8 +9,8 @@ from krylov_beam_ros import MicArray, Settings, load_array
 from krylov_beam_ros.dsp.array.directions import angles_of
 from krylov_beam_ros.dsp.array.steering import paired
 from krylov_beam_ros.dsp.plan import make_plan
-from krylov_beam_ros.dsp.sources.evidence import Evidence
-from krylov_beam_ros.dsp.sources.votes import DirectionVotes
+from krylov_beam_ros.dsp.sources.bin_doa import DirectionVotes
+from krylov_beam_ros.dsp.sources.histogram import DoaHistogram
 from krylov_beam_ros.dsp.stft import analysis_window
 from krylov_beam_ros.kernels import warm
 from krylov_beam_ros.kernels.packing import unpack
@@ -25,11 +25,11 @@ def voted(array, samples):
     plan, live = make_plan(array, RATE, Settings()), np.arange(array.size)
     steering = paired(plan.steering_model(live).towards(plan.grid.directions, plan.bins))
     voters = DirectionVotes(plan, live, steering)
-    evidence, found = Evidence(array, plan.grid, voters, 0.064), []
+    evidence, found = DoaHistogram(array, plan.grid, voters, 0.064), []
     evidence.set_thresholds(1.0, ())
     for end in range(512, len(samples), 256):
         frame = np.fft.rfft(samples[end - 512 : end] * analysis_window(512)[:, None], axis=0)
-        if voters.listen(np.ascontiguousarray(frame, np.complex64)):
+        if voters.process(np.ascontiguousarray(frame, np.complex64)):
             evidence.add(voters.count())
             found.append((end / RATE, [(angles_of(p.direction)[0], p.steady) for p in evidence.candidates()[0]]))
     return voters, found
@@ -76,7 +76,7 @@ def test_a_bang_and_digital_silence_leave_no_lasting_harm():
 
 def test_the_whitening_matches_its_float64_twin():
     voters = voted(RING, heard(RING, (hiss(1, 3), 200)))[0]
-    background, count, (rows, columns) = voters.background, 16, np.tril_indices(8)
+    background, count, (rows, columns) = voters.whitener, 16, np.tril_indices(8)
     background.whiten(True)
     for _ in range(16):
         background.refresh()

@@ -1,7 +1,7 @@
-"""Interacting multiple models (Blom and Bar-Shalom) of directions on the sphere.
+"""The interacting multiple model (IMM) filter (Blom and Bar-Shalom, 1988), for directions on the unit sphere.
 
-``states`` is (tracks, MODES, STATE_SIZE). In each mode a track has a unit vector, its rate of change, and one
-2 x 2 covariance of angle and rate for each of the two axes of its tangent plane: level, then upright.
+``states`` is (tracks, MODES, STATE_SIZE). In each mode a track has a unit vector, its rate of change per second, and a
+2 x 2 covariance of angle and rate, in radians, for each axis of its tangent plane: azimuth, then elevation.
 """
 
 import math
@@ -15,15 +15,15 @@ from ..compiling import Doubles, Doubles2, kernel, routine
 Doubles3 = Annotated[np.ndarray, types.float64[:, :, ::1]]
 Triple = tuple[float, float, float]
 
-GAITS = 3
-"""The modes that turn into each other: standing, strolling, and darting about."""
-OTHER = GAITS
-"""The mode in which a source of the room rides on the robot after all, or the reverse. It stands, and never mixes."""
-MODES = GAITS + 1
-DIRECTION, RATE, SPREAD, CHANCE, STATE_SIZE = 0, 3, 6, 12, 13
-"""At ``SPREAD``, for each axis: the angle's variance, its covariance with the rate, and the rate's variance."""
-KEPT, LEVEL_PUSH, UPRIGHT_PUSH, DRIFT = range(4)
-"""A gait over one step: the share of the rate that stays, the variance added to it on each axis, and to the angle."""
+MODELS = 3
+"""The motion models, which mix: standing, walking and manoeuvring."""
+OTHER = MODELS
+"""The mode for the opposite belief about whether the source moves with the robot. It stands, and never mixes."""
+MODES = MODELS + 1
+DIRECTION, RATE, COVARIANCE, PROBABILITY, STATE_SIZE = 0, 3, 6, 12, 13
+"""At ``COVARIANCE``, for each axis: the angle's variance, its covariance with the rate, and the rate's variance."""
+KEPT, AZIMUTH_NOISE, ELEVATION_NOISE, DRIFT = range(4)
+"""A row of ``gaits``, for one step: the share of the rate that stays, its noise on each axis, and the angle's."""
 
 
 @routine
@@ -64,7 +64,7 @@ def times(matrix: Doubles2, a: Triple) -> Triple:
 
 @routine
 def tangents(a: Triple) -> tuple[Triple, Triple]:
-    """The level and the upright axis at a direction."""
+    """The unit vectors of rising azimuth and of rising elevation at a direction."""
     x, y, _ = unit((a[0] + 1e-12, a[1], 0.0))
     return (-y, x, 0.0), (-a[2] * x, -a[2] * y, a[0] * x + a[1] * y)
 
@@ -79,56 +79,56 @@ def settle(state: Doubles, direction: Triple, rate: Triple) -> None:
 
 @routine
 def mix(track: Doubles2, weights: Doubles, out: Doubles) -> None:
-    """One Gaussian with the mean and covariance of the gaits, each weighted by its chance times ``weights``."""
+    """IMM mixing: the mean and covariance over the models, each weighted by its probability times ``weights``."""
     total, direction, rate = 1e-300, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
-    for gait in range(GAITS):
-        total += weights[gait] * track[gait, CHANCE]
-    for gait in range(GAITS):
-        share = weights[gait] * track[gait, CHANCE] / total
-        direction = plus(direction, share, triple(track[gait], DIRECTION))
-        rate = plus(rate, share, triple(track[gait], RATE))
+    for model in range(MODELS):
+        total += weights[model] * track[model, PROBABILITY]
+    for model in range(MODELS):
+        share = weights[model] * track[model, PROBABILITY] / total
+        direction = plus(direction, share, triple(track[model], DIRECTION))
+        rate = plus(rate, share, triple(track[model], RATE))
     settle(out, direction, rate)
-    out[CHANCE], axes = total, tangents(triple(out, DIRECTION))
+    out[PROBABILITY], axes = total, tangents(triple(out, DIRECTION))
     for axis in range(2):
         spread = (0.0, 0.0, 0.0)
-        for gait in range(GAITS):
-            share, own = weights[gait] * track[gait, CHANCE] / total, track[gait]
-            off = dot(triple(own, DIRECTION), axes[axis])
-            faster = dot(plus(triple(own, RATE), -1.0, rate), axes[axis])
+        for model in range(MODELS):
+            share, state = weights[model] * track[model, PROBABILITY] / total, track[model]
+            off = dot(triple(state, DIRECTION), axes[axis])
+            faster = dot(plus(triple(state, RATE), -1.0, rate), axes[axis])
             apart = (off * off, off * faster, faster * faster)
-            spread = plus(spread, share, plus(triple(own, SPREAD + 3 * axis), 1.0, apart))
-        put(out, SPREAD + 3 * axis, spread)
+            spread = plus(spread, share, plus(triple(state, COVARIANCE + 3 * axis), 1.0, apart))
+        put(out, COVARIANCE + 3 * axis, spread)
 
 
 @kernel
 def predict(
     states: Doubles3, switches: Doubles2, gaits: Doubles2, step_s: float, front: Doubles, work: Doubles2
 ) -> None:
-    """Move every track on by one step. ``switches[new, old]`` is the chance of a change of gait.
+    """Mix and predict every track. ``switches[new, old]`` is the transition matrix; ``gaits`` has a row a model.
 
     No track drifts through a flat array or round a line, away from its ``front``: there lie only mirror images.
     """
     facing = triple(front, 0)
     for track in states:
-        for gait in range(GAITS):
-            mix(track, switches[gait], work[gait])
+        for model in range(MODELS):
+            mix(track, switches[model], work[model])
         for mode in range(MODES):
-            state, gait, given = track[mode], gaits[mode % GAITS], work[mode] if mode < GAITS else track[mode]
-            direction, kept = triple(given, DIRECTION), gait[KEPT]
+            state, model, given = track[mode], gaits[mode % MODELS], work[mode] if mode < MODELS else track[mode]
+            direction, kept = triple(given, DIRECTION), model[KEPT]
             rate = plus((0.0, 0.0, 0.0), kept, triple(given, RATE))
             ahead = plus(direction, step_s, rate)
             settle(state, plus(ahead, max(0.0, min(0.0, dot(direction, facing)) - dot(ahead, facing)), facing), rate)
-            state[CHANCE] = given[CHANCE]
+            state[PROBABILITY] = given[PROBABILITY]
             for axis in range(2):
-                angle, link, speed = triple(given, SPREAD + 3 * axis)
-                link, speed = kept * link, kept * kept * speed + gait[LEVEL_PUSH + axis]
-                angle += step_s * (2 * link + step_s * speed) + gait[DRIFT]
-                put(state, SPREAD + 3 * axis, (angle, link + step_s * speed, speed))
+                angle, cross, speed = triple(given, COVARIANCE + 3 * axis)
+                cross, speed = kept * cross, kept * kept * speed + model[AZIMUTH_NOISE + axis]
+                angle += step_s * (2 * cross + step_s * speed) + model[DRIFT]
+                put(state, COVARIANCE + 3 * axis, (angle, cross + step_s * speed, speed))
 
 
 @kernel
 def carry(track: Doubles2, carried: bool, rotation: Doubles2, parallax: Doubles, doubt: float) -> None:
-    """Follow the array's own motion, in those modes in which the track's source is part of the room.
+    """Compensate the array's motion, in those modes in which the track's source does not move with it.
 
     ``parallax`` is the array's step over the source's range, and ``doubt`` the variance that this adds.
     """
@@ -137,5 +137,5 @@ def carry(track: Doubles2, carried: bool, rotation: Doubles2, parallax: Doubles,
             state = track[mode]
             direction = plus(times(rotation, triple(state, DIRECTION)), -1.0, triple(parallax, 0))
             settle(state, direction, times(rotation, triple(state, RATE)))
-            state[SPREAD] += doubt
-            state[SPREAD + 3] += doubt
+            state[COVARIANCE] += doubt
+            state[COVARIANCE + 3] += doubt

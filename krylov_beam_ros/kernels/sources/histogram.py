@@ -1,4 +1,4 @@
-"""Smoothing and peak finding over a grid of directions, given each point's list of neighbours."""
+"""Smoothing and peak picking for the DOA histogram. Maps are (G,), and neighbours are the rows of a sparse matrix."""
 
 import numpy as np
 
@@ -17,8 +17,8 @@ def smooth(starts: Indices, neighbours: Indices, weights: Floats, given: Floats,
 
 
 @kernel
-def remember(fresh: Floats2, rates: Floats, maps: Floats3) -> None:
-    """Move each of ``maps`` towards ``fresh`` by its rate, and keep it clear of the denormals."""
+def average(fresh: Floats2, rates: Floats, maps: Floats3) -> None:
+    """Recursive means: move each of the (n, rows, G) ``maps`` towards ``fresh`` by its rate, clear of the denormals."""
     for which in range(len(maps)):
         rate = rates[which]
         for row in range(maps.shape[1]):

@@ -1,4 +1,8 @@
-"""From spectra to a histogram of votes over the grid."""
+"""Narrowband DOA estimation: each time-frequency bin casts a weighted vote for one point of the grid.
+
+The estimate is the maximum-likelihood plane wave in a diffuse field. Its weight favours bins that one source dominates,
+as a coherence test does, and onsets, as the precedence effect does. The kernels' module of this name has the equations.
+"""
 
 from __future__ import annotations
 
@@ -7,27 +11,31 @@ import numpy as np
 from ...kernels import packing
 from ...kernels.echo.residual import mute
 from ...kernels.simd import LANES
-from ...kernels.sources import votes
+from ...kernels.sources import bin_doa
 from ..array.steering import Steering
 from ..plan import Plan
 from ..stft import analysis_window
 from .aliases import AliasResolver, voting_bins
-from .background import Background
+from .noise_whitening import NoiseWhitener
 from .tones import ToneVotes
 
 _SENSOR_NOISE = 0.2
-"""Added to the diffuse field's coherence, so that whitening forgives small errors of gain and position."""
+"""Loading of the diffuse coherence. More forgives gain and position errors, but rejects less reverberation."""
 _MOST_WHITENED = 64
-"""More microphones than this reject a diffuse field well enough by their number."""
+"""More microphones than this reject a diffuse field well enough by their number, which saves the whitening's cost."""
 _STEADY = 0.08
-"""What a vote counts when its bin is not rising. At an onset the direct sound is still ahead of its echoes."""
+"""What a vote counts when its bin's power is not rising. More finds steady sounds sooner, and more reflections."""
 _WHITENED = 0.4
-"""What a vote from under the background counts. More gives stray tracks in the speech benchmark's ``fan``."""
+"""What a vote from under stationary noise counts. More gives stray tracks in the speech benchmark's ``fan``."""
 _NEGLIGIBLE = 1e-5
+"""Votes under this share of a good one are skipped, to save CPU time."""
 
 
 class DirectionVotes:
-    """Turns frames into weighted votes, a batch at a time. ``steering`` is the scan's, whose lowest bins vote."""
+    """Turns frames into weighted votes, a batch at a time.
+
+    ``live`` lists the microphones in use, and ``steering`` is the scan's, whose lowest bins vote.
+    """
 
     def __init__(self, plan: Plan, live: np.ndarray, steering: Steering) -> None:
         self._bins, aliased = voting_bins(plan, live)
@@ -44,19 +52,19 @@ class DirectionVotes:
         self._twins = steering.twins()
         self._work = packing.zeros(1, len(live))
         self._places = (*plan.grid.sides(), plan.grid.directions.astype(np.float32))
-        self._tally = np.zeros((votes.TALLY_SIZE, len(plan.grid)), np.float32)
+        self._tally = np.zeros((bin_doa.TALLY_SIZE, len(plan.grid)), np.float32)
         leaks = np.fft.rfft(analysis_window(plan.fft_size))
         leaks = np.resize(leaks[self._bins] / leaks[0], (self._tiles, 1, LANES))
         self._leaks = np.concatenate([leaks.real, leaks.imag], axis=2).astype(np.float32)
         self._whiteners, diffuse = self._diffuse_field()
         self._gains = packing.zeros(self._tiles, 2 * steering.directions, 1)
-        self.background = Background(diffuse, steering.vectors, self._twins, self._gains)
-        votes.fit_gains(self._whiteners, steering.vectors, len(live), self._work, self._gains)
+        self.whitener = NoiseWhitener(diffuse, steering.vectors, self._twins, self._gains)
+        bin_doa.fit_gains(self._whiteners, steering.vectors, len(live), self._work, self._gains)
         self._weigh_bins(sizes * np.sqrt(2 / plan.array.dimensions))
-        self.good_vote = float(self._voices[:, votes.SAY].max()) * min(1.0, 4 / len(live)) ** 0.5
-        """The weight of one bin that hears a source clearly. With more microphones a close fit is rarer."""
+        self.good_vote = float(self._weighting[:, bin_doa.BIN_WEIGHT].max()) * min(1.0, 4 / len(live)) ** 0.5
+        """The weight of one bin that holds one source clearly. With more microphones a close fit is rarer."""
         if len(live) < min(3, plan.array.size):  # What is left of the array cannot tell the grid's points apart.
-            self._voices[:, votes.SAY :: votes.VOICE_SIZE] = 0
+            self._weighting[:, bin_doa.BIN_WEIGHT :: bin_doa.WEIGHTING_SIZE] = 0
         self.reset()
 
     def _diffuse_field(self) -> tuple[np.ndarray, np.ndarray]:
@@ -78,61 +86,66 @@ class DirectionVotes:
         Under 1 a bin tells little of direction. Under 2 it blends two sources into one between them, which only
         a slight impurity betrays; a steady sound does that all the time, so there it counts for less.
         """
-        say, resolved = np.minimum(sizes, 1.0) ** 2 + 1e-9, np.clip(sizes / 2, 0.25, 1.0)
+        weight, resolved = np.minimum(sizes, 1.0) ** 2 + 1e-9, np.clip(sizes / 2, 0.25, 1.0)
         # The fewer the microphones, the closer a fit must be to mean anything.
         power = np.full(len(sizes), min(8.0, 20 / np.sqrt(self._channels)))
-        whole = say.sum() * votes.BATCH
-        plain = [say / whole, _STEADY * resolved**2, power, power / resolved]
-        # What is left of the background spoils every fit a little: so many modest votes, not a few perfect ones.
-        whitened = [_WHITENED * np.sqrt(say) / whole, np.full(len(say), _STEADY / 4), power / 4, power / 2]
+        whole = weight.sum() * bin_doa.BATCH
+        plain = [weight / whole, _STEADY * resolved**2, power, power / resolved]
+        # What is left of the noise spoils every fit a little: so many modest votes, not a few perfect ones.
+        whitened = [_WHITENED * np.sqrt(weight) / whole, np.full(len(weight), _STEADY / 4), power / 4, power / 2]
         rows = np.array([*plain, *whitened], np.float32)
         rows = np.pad(rows, ((0, 0), (0, -len(sizes) % LANES)))
-        self._voices = np.ascontiguousarray(rows.reshape(len(rows), -1, LANES).swapaxes(0, 1))
+        self._weighting = np.ascontiguousarray(rows.reshape(len(rows), -1, LANES).swapaxes(0, 1))
 
     def reset(self) -> None:
-        """Forget the frames heard."""
+        """Forget the frames."""
         self._frame = 0
-        self.background.reset()
+        self.whitener.reset()
         if self._aliases:
             self._aliases.reset()
         if self._tones:
             self._tones.reset()
-        self._recent = packing.zeros(self._tiles, 2 * votes.DEPTH * self._channels)
-        self._levels = packing.zeros(self._tiles, votes.DEPTH + 2, 1)
-        self._probes = packing.zeros(self._tiles, votes.BATCH * self._channels)
-        self._ballots = packing.zeros(self._tiles, votes.BATCH * votes.BALLOT_SIZE, 1)
+        self._recent = packing.zeros(self._tiles, 2 * bin_doa.DEPTH * self._channels)
+        self._levels = packing.zeros(self._tiles, bin_doa.DEPTH + 2, 1)
+        self._probes = packing.zeros(self._tiles, bin_doa.BATCH * self._channels)
+        self._ballots = packing.zeros(self._tiles, bin_doa.BATCH * bin_doa.BALLOT_SIZE, 1)
 
-    def listen(self, spectrum: np.ndarray, own_voice: np.ndarray | None = None) -> bool:
-        """Take one (all bins, M) frame, and each bin's share of the robot's own voice. True if it completes a batch."""
+    def process(self, spectrum: np.ndarray, own_voice: np.ndarray | None = None) -> bool:
+        """Take one (all bins, M) STFT frame, and return whether it completes a batch.
+
+        ``own_voice`` is (all bins,): each bin's share of residual echo from the AEC, which takes its vote away.
+        """
         state = (self._recent, self._levels, self._work, self._probes, self._ballots)
-        votes.listen(spectrum, self._bins, self._frame, self._leaks, self._whiteners, *state)
-        self.background.separate(self._frame, self._recent, self._levels, self._probes, self._ballots)
+        bin_doa.prepare(spectrum, self._bins, self._frame, self._leaks, self._whiteners, *state)
+        self.whitener.process(self._frame, self._recent, self._levels, self._probes, self._ballots)
         if own_voice is not None:
-            mute(own_voice, self._bins, self._frame % votes.BATCH * votes.BALLOT_SIZE + votes.PURITY, self._ballots)
+            mute(
+                own_voice, self._bins, self._frame % bin_doa.BATCH * bin_doa.BALLOT_SIZE + bin_doa.PURITY, self._ballots
+            )
         self._frame += 1
-        if self._frame % votes.BATCH:
+        if self._frame % bin_doa.BATCH:
             return False
         if self._tones:
-            self._tones.listen(spectrum, own_voice)
+            self._tones.process(spectrum, own_voice)
         return True
 
     def count(self) -> np.ndarray:
-        """The batch's votes as ``votes.tally`` sums them. Their weights add up to at most 1."""
+        """(TALLY_SIZE, G) the batch's votes, as ``bin_doa.tally`` sums them. Their weights add up to at most 1."""
         arguments = (self._probes, self._steering.vectors, self._twins, self._gains, self._ballots)
         if self._aliases:
-            self._aliases.choose(*arguments, self._voices)
+            self._aliases.choose(*arguments, self._weighting)
         else:
-            votes.choose(*arguments)
-        votes.tally(*arguments, self._voices, _NEGLIGIBLE * self.good_vote, *self._places, self._tally)
-        if self._tones and self._voices[0, votes.SAY].any():
-            self._tones.add_to(self._tally, votes.BATCH * self.good_vote)
-        self.background.refresh()
+            bin_doa.choose(*arguments)
+        bin_doa.tally(*arguments, self._weighting, _NEGLIGIBLE * self.good_vote, *self._places, self._tally)
+        if self._tones and self._weighting[0, bin_doa.BIN_WEIGHT].any():
+            self._tones.add_to(self._tally, bin_doa.BATCH * self.good_vote)
+        self.whitener.refresh()
         return self._tally
 
-    def chance(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """What white noise and a diffuse field get: for each, a batch's mean sums of weights and of their squares.
+    def noise_moments(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For white noise and for a diffuse field: the (G,) mean sums of a batch's weights, and of their squares.
 
-        Measured on seeded noise, since it depends on the geometry, the band and the grid in no simple way.
+        They are measured on seeded noise, since they depend on the geometry, the band and the grid in no simple way.
         """
         m, bins = self._channels, self._bins
         random, batches = np.random.default_rng(0), max(4, min(48, 256 // m))
@@ -143,13 +156,13 @@ class DirectionVotes:
         for diffuse in (False, True):
             sums, squares = np.zeros((2, self._steering.directions))
             last = np.zeros((len(bins), m), np.complex64)
-            for frame in range(-votes.BATCH, batches * votes.BATCH):
+            for frame in range(-bin_doa.BATCH, batches * bin_doa.BATCH):
                 white = random.standard_normal((len(bins), m, 2), np.float32).view(np.complex64)
                 new = (roots @ white if diffuse else white)[..., 0]
                 spectrum[bins], last = new + 0.36 * last, new  # As alike as frames that overlap by half.
-                if self.listen(spectrum) and frame > 0:
+                if self.process(spectrum) and frame > 0:
                     tally = self.count()
-                    sums, squares = sums + tally[votes.WEIGHT], squares + tally[votes.SQUARE]
+                    sums, squares = sums + tally[bin_doa.WEIGHT], squares + tally[bin_doa.SQUARE]
             results.append((sums / batches, squares / batches))
         self.reset()
         return results

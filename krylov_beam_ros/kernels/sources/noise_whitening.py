@@ -1,7 +1,7 @@
-"""The steady background's SCM in each bin, and votes whitened by it for the sounds that it would drown.
+"""The SCM N of stationary noise in each bin, and DOA votes that are whitened by it where the noise dominates.
 
-With N that SCM, a snapshot y belongs to the foreground where y^H N^-1 y is far over M. As in GEVD-MUSIC
-(Nakamura and others, 2009), such a bin then votes with P = N^-1 in place of the diffuse field's inverse.
+A snapshot y belongs to the foreground where y^H N^-1 y is far over M. As in GEVD-MUSIC (Nakamura and others, 2009),
+such a bin then votes with P = N^-1 in place of the diffuse field's inverse. ``bin_doa`` describes the arrays.
 """
 
 from ..compiling import Indices, Tiles, kernel, routine
@@ -24,50 +24,50 @@ from ..simd import (
     sqrt,
     where,
 )
-from .votes import BALLOT_SIZE, BATCH, DEPTH, FOREGROUND, PURITY, RISE, WHITENED
+from .bin_doa import BALLOT_SIZE, BATCH, DEPTH, FOREGROUND, PURITY, RISE, WHITENED
 
 # The rows of ``state``, after the whitened energies of the last ``DEPTH`` snapshots.
 PAST, SMOOTHED, LEAST, EARLIER_LEAST, LEVEL, FRAMES, UNIT, WHITENS, STATE_SIZE = range(DEPTH, DEPTH + 9)
 SPAN = 48
-"""The floor is the least power of the last one or two spans of frames: longer than a word, shorter than patience."""
+"""The noise floor is the minimum over one or two spans of so many frames. Fewer would take a long word for noise."""
 _MEMORY = 90.0
 """Frames. Longer steadies the estimate; shorter follows a fan on a turning robot."""
 _NEAR_FLOOR = 10.0
-"""A steady noise's smoothed power stays within this factor of its least."""
+"""Smoothed power within this factor of the floor is noise. Higher lets more of a faint talker into N."""
 _STANDS_OUT = 3.5
-"""Whitened power over M. Lower hears fainter talkers, and lets more of the noise's own peaks through."""
-_DROWNED = 10.0
-"""Further over the background than this, a sound's own reverberation is what disturbs it, and that is diffuse."""
+"""Whitened power over M. Lower finds fainter talkers, and lets more of the noise's peaks through."""
+_LOW_SNR = 10.0
+"""The SNR up to which a vote is whitened. Over it, diffuse reverberation disturbs a sound more than the noise."""
 _DIFFUSE_SHARE = 0.1
-"""Added to N for the talker's own reverberation. Less rejects the noise better, and lets echoes bend the direction."""
+"""Added to N for the talker's reverberation. Less rejects the noise better, and lets reflections bias the DOA."""
 
 
 @routine
-def update_noise_scm(scm: Cursor, own: Cursor, snapshot: Cursor, m: int, energy: Real, frame: int) -> None:
-    """Add a snapshot to N where the bin's power is near its floor (minima-controlled averaging: Cohen, 2002)."""
-    sounds = energy > 1e-30
-    frames = own[FRAMES]
+def update_noise_scm(scm: Cursor, stats: Cursor, snapshot: Cursor, m: int, energy: Real, frame: int) -> None:
+    """Add a snapshot to N where the bin's power is near its floor (MCRA: Cohen and Berdugo, 2002)."""
+    nonzero = energy > 1e-30
+    frames = stats[FRAMES]
     # Smoothing the fourth root lets the power fall into the gaps between syllables.
-    smoothed = own[SMOOTHED] + (sqrt(sqrt(energy)) - own[SMOOTHED]) * larger(1.0 / (frames + 1.0), 0.25)
-    smoothed = where(sounds, smoothed, own[SMOOTHED])
+    smoothed = stats[SMOOTHED] + (sqrt(sqrt(energy)) - stats[SMOOTHED]) * larger(1.0 / (frames + 1.0), 0.25)
+    smoothed = where(nonzero, smoothed, stats[SMOOTHED])
     young = frames < 4.0
-    least = where(young, smoothed, smaller(own[LEAST], smoothed))
-    earlier = where(young, smoothed, own[EARLIER_LEAST])
+    least = where(young, smoothed, smaller(stats[LEAST], smoothed))
+    earlier = where(young, smoothed, stats[EARLIER_LEAST])
     floor = smaller(least, earlier)
     ceiling = _NEAR_FLOOR * (floor * floor) * (floor * floor)
     if frame % SPAN == 0:
         least, earlier = smoothed, least
-    own[SMOOTHED], own[LEAST], own[EARLIER_LEAST] = smoothed, least, earlier
+    stats[SMOOTHED], stats[LEAST], stats[EARLIER_LEAST] = smoothed, least, earlier
     # Once the floor has left N's level, N is out of date: it counts for a few frames only.
-    level = own[LEVEL]
+    level = stats[LEVEL]
     kept = smaller(ceiling / larger(level, 1e-30), 1.0)
     outdated = (kept < 0.8) | (level * (1.5 * _NEAR_FLOOR) < ceiling)
     frames = where(outdated, smaller(frames, 8.0), frames)
-    taken = where(sounds & (smoothed < sqrt(sqrt(ceiling))) & (energy < 2.0 * ceiling), 1.0, 0.0)
-    own[FRAMES] = smaller(frames + taken, _MEMORY)
+    taken = where(nonzero & (smoothed < sqrt(sqrt(ceiling))) & (energy < 2.0 * ceiling), 1.0, 0.0)
+    stats[FRAMES] = smaller(frames + taken, _MEMORY)
     rate = taken / (frames + 1.0)
     kept = kept * (1.0 - rate)
-    own[LEVEL] = kept * level + rate * energy
+    stats[LEVEL] = kept * level + rate * energy
     row = scm
     for i in range(m):
         scaled = snapshot[i] * rate
@@ -88,7 +88,7 @@ def separate(
     probes: Tiles,
     ballots: Tiles,
 ) -> None:
-    """After ``votes.listen``: mark the frame's FOREGROUND, redo its drowned ballots as WHITENED, and learn N.
+    """After ``bin_doa.prepare``: mark the frame's FOREGROUND, redo its ballots of low SNR as WHITENED, and update N.
 
     ``inverses`` holds N^-1 times the row UNIT of ``state``, which is 0 until there is one. ``work`` holds 2 M.
     """
@@ -96,19 +96,19 @@ def separate(
     image = complexes(work, 0)
     principal = image + m
     for tile in range(len(scms)):
-        kept, own, inverse = complexes(recent, tile), reals(state, tile), complexes(inverses, tile)
+        kept, stats, inverse = complexes(recent, tile), reals(state, tile), complexes(inverses, tile)
         newest, ballot = kept + 2 * slot * m, reals(ballots, tile) + place * BALLOT_SIZE
-        energy, known = reals(levels, tile)[slot], own[UNIT] > 0.0
+        energy, known = reals(levels, tile)[slot], stats[UNIT] > 0.0
         multiply(inverse, m, newest, image)
         power = re(inner(newest, image, m))
-        excess = where(known, power / (_STANDS_OUT * m * own[UNIT]), 0.0)
-        doubt = 1.0 + 8.0 / (own[FRAMES] + 0.1)  # A level from few frames may be far too low.
-        stands_out = (excess > 1.0) | (energy > 2.0 * _STANDS_OUT * doubt * own[LEVEL])
-        drowned = (excess > 1.0) & (energy < _DROWNED * own[LEVEL]) & (ballot[PURITY] * own[WHITENS] > 0.0)
-        ballot[FOREGROUND], ballot[WHITENED] = where(stands_out, 1.0, 0.0), where(drowned, 1.0, 0.0)
-        own[slot] = power
-        if some(drowned):
-            scale, amounts = 1.0 / larger(own[0] + own[1] + own[2], 1e-30), spread(0.0)
+        excess = where(known, power / (_STANDS_OUT * m * stats[UNIT]), 0.0)
+        allowance = 1.0 + 8.0 / (stats[FRAMES] + 0.1)  # A level from few frames may be far too low.
+        stands_out = (excess > 1.0) | (energy > 2.0 * _STANDS_OUT * allowance * stats[LEVEL])
+        low_snr = (excess > 1.0) & (energy < _LOW_SNR * stats[LEVEL]) & (ballot[PURITY] * stats[WHITENS] > 0.0)
+        ballot[FOREGROUND], ballot[WHITENED] = where(stands_out, 1.0, 0.0), where(low_snr, 1.0, 0.0)
+        stats[slot] = power
+        if some(low_snr):
+            scale, amounts = 1.0 / larger(stats[0] + stats[1] + stats[2], 1e-30), spread(0.0)
             for i in range(m):
                 principal[i] = pair(0.0, 0.0)
             for k in range(DEPTH):
@@ -121,11 +121,11 @@ def separate(
             size = larger(re(inner(principal, image, m)), 1e-20)
             probe, gain = complexes(probes, tile) + place * m, 1.0 / sqrt(size)
             for i in range(m):
-                probe[i] = where(drowned, image[i] * gain, probe[i])
-            ballot[PURITY] = where(drowned, size / amounts, ballot[PURITY])
-            ballot[RISE] = where(drowned, power / larger(own[PAST], 1e-4 * power), ballot[RISE])
-        own[PAST] = 0.7 * own[PAST] + 0.3 * own[(frame + DEPTH - 1) % DEPTH] + 1e-32
-        update_noise_scm(complexes(scms, tile), own, newest, m, energy, frame)
+                probe[i] = where(low_snr, image[i] * gain, probe[i])
+            ballot[PURITY] = where(low_snr, size / amounts, ballot[PURITY])
+            ballot[RISE] = where(low_snr, power / larger(stats[PAST], 1e-4 * power), ballot[RISE])
+        stats[PAST] = 0.7 * stats[PAST] + 0.3 * stats[(frame + DEPTH - 1) % DEPTH] + 1e-32
+        update_noise_scm(complexes(scms, tile), stats, newest, m, energy, frame)
 
 
 @kernel
@@ -149,11 +149,14 @@ def refresh(
     m = steerings.shape[1] // count
     scm, inverse, loaded = complexes(scms, tile), complexes(inverses, tile), complexes(work, 0)
     factor, column = loaded + triangle(m), loaded + 2 * triangle(m)
-    own, unit = reals(state, tile), trace_of(scm, m) / m
-    known = (unit > 1e-28) & (own[FRAMES] > 6.0)
-    own[UNIT] = where(known, unit, 0.0)
+    stats, unit = reals(state, tile), trace_of(scm, m) / m
+    known = (unit > 1e-28) & (stats[FRAMES] > 6.0)
+    stats[UNIT] = where(known, unit, 0.0)
     # Few frames leave N's small eigenvalues too small.
-    scale, share = where(known, 1.0 / unit, 0.0), _DIFFUSE_SHARE + 0.25 * m / (own[FRAMES] * own[FRAMES] / 8.0 + 1.0)
+    scale, share = (
+        where(known, 1.0 / unit, 0.0),
+        _DIFFUSE_SHARE + 0.25 * m / (stats[FRAMES] * stats[FRAMES] / 8.0 + 1.0),
+    )
     for k in range(triangle(m)):
         loaded[k] = add_product(scm[k] * scale, complexes(diffuse, tile)[k], share)
     cholesky(loaded, m, spread(1.0), spread(0.0), factor)
@@ -163,7 +166,7 @@ def refresh(
         solve(factor, m, column, column)
         for i in range(j, m):
             inverse[triangle(i) + j] = column[i]
-    out, own[WHITENS] = reals(gains, tile) + count, 1.0 if whitens else 0.0
+    out, stats[WHITENS] = reals(gains, tile) + count, 1.0 if whitens else 0.0
     for direction in range(count if whitens else 0):
         if twins[direction] < direction:
             continue

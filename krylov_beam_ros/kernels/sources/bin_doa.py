@@ -1,8 +1,14 @@
-"""Each bin votes for the plane wave that best explains its last three snapshots against a diffuse field.
+"""Narrowband DOA: each bin votes for the plane wave that best explains its last three snapshots in a diffuse field.
 
 With P the inverse of the field's coherence, the fit of steering d to a vector u is
-|d^H P u|^2 / ((d^H P d)(u^H P u)), from 0 to 1. An empty ``whiteners`` stands for P = I.
-A ballot that ``background`` has marked WHITENED has another P, whose 1 / (d^H P d) are the second half of ``gains``.
+|d^H P u|^2 / ((d^H P d)(u^H P u)), from 0 to 1. For M microphones and G directions, each tile of bins has:
+
+- ``whiteners``: P, packed. An empty array stands for P = I.
+- ``steerings``: G M entries. ``twins`` is (G,): the direction with the conjugate steering, or the same one.
+- ``gains``: G values of 1 / (d^H P d), then G for the P of the votes that ``noise_whitening`` marks WHITENED.
+- ``probes``: BATCH M entries, the normalised P u of each frame.
+- ``ballots``: BATCH BALLOT_SIZE values, the features of each frame's vote.
+- ``voices``: WEIGHTING_SIZE values that turn those features into a weight, and optionally as many for WHITENED votes.
 """
 
 import math
@@ -35,13 +41,15 @@ from ..simd import (
 BATCH = 4
 """Frames that vote together, so that the steering is read once for all of them."""
 DEPTH = 3
-# For each frame of a batch, the rows of ``ballots``.
-CHOICE, FIT, PURITY, RISE, FOREGROUND, WHITENED, DOUBT, BALLOT_SIZE = range(8)
+"""Snapshots in a bin's local SCM. More steadies a vote, and smears onsets."""
+# A ballot: the best direction and its fit, the principal vector's share of the energy, the power over its recent
+# past, two flags from ``noise_whitening``, and how far a spatial alias fits as well.
+CHOICE, FIT, PURITY, RISE, FOREGROUND, WHITENED, AMBIGUITY, BALLOT_SIZE = range(8)
 # The rows of ``voices``: a bin's weight, the share of it that a steady sound gets, and the powers of fit and purity.
-# A second such voice, if there is one, serves WHITENED ballots.
-SAY, STEADY, FIT_POWER, PURITY_POWER, VOICE_SIZE = range(5)
+BIN_WEIGHT, STEADY, FIT_POWER, PURITY_POWER, WEIGHTING_SIZE = range(5)
 _ONSET_FROM, _ONSET_TO, _ONSET_SHARE = 2.0, 8.0, 0.92
-"""The rise at which a bin starts to count as an onset, that at which it counts in full, and what that adds."""
+"""The rise at which a bin starts to count as an onset, that at which it counts in full, and what that adds.
+Lower thresholds give more votes, and more of them to reflections."""
 # A tally has a layer of x, y, z and WEIGHT for all votes, one for the FOREGROUND's, and the row SQUARE.
 WEIGHT, LAYER, SQUARE, TALLY_SIZE = 3, 4, 8, 9
 
@@ -59,7 +67,7 @@ def fit_gains(whiteners: Tiles, steerings: Tiles, m: int, work: Tiles, gains: Ti
 
 
 @kernel
-def listen(
+def prepare(
     spectrum: GivenSpectra,
     bins: Indices,
     frame: int,
@@ -71,9 +79,9 @@ def listen(
     probes: Tiles,
     ballots: Tiles,
 ) -> None:
-    """Take frame number ``frame`` and prepare its place in the batch.
+    """Take the (all bins, M) STFT frame number ``frame``, and write its probes and ballots.
 
-    u is one power step from the newest snapshot towards the principal vector of the last three; the probe is
+    u is one power iteration from the newest snapshot towards the principal vector of the last three; the probe is
     P u, normalised. PURITY is u's share of their energy, and RISE the bin's power over its recent past.
     A DC offset would vote for broadside, so its ``leaks`` from bin 0 are taken out.
     ``recent`` holds y and P y of the three, and ``levels`` their energies, the last power and the past's.
@@ -103,14 +111,14 @@ def listen(
                 plain[i] = add_product(plain[i], snapshot[i], amount)
                 probe[i] = add_product(probe[i], snapshot[m + i], amount)
         energy = re(inner(plain, probe, m))
-        sounds = energy > 1e-20
-        gain = where(sounds, 1.0 / sqrt(energy), 0.0)
+        nonzero = energy > 1e-20
+        gain = where(nonzero, 1.0 / sqrt(energy), 0.0)
         for i in range(m):
             probe[i] = probe[i] * gain
         ballot = reals(ballots, tile) + place * BALLOT_SIZE
         # Out of digital silence, even noise is pure and rising: wait until there is a past.
         has_past = level[DEPTH + 1] > 0.0
-        ballot[PURITY] = where(sounds & has_past, energy / amounts, 0.0)
+        ballot[PURITY] = where(nonzero & has_past, energy / amounts, 0.0)
         ballot[RISE] = power / larger(level[DEPTH + 1], 1e-4 * power + 1e-30)
         past = 0.7 * level[DEPTH + 1] + 0.3 * level[DEPTH]  # It ends a frame early: neighbours overlap.
         past = where(has_past, past, where(level[DEPTH] > 0.0, larger(level[DEPTH], power), 0.0))
@@ -118,7 +126,7 @@ def listen(
 
 
 @routine
-def contest(ballot: Cursor, response: Complex, gain: Real, direction: int) -> None:
+def keep_best(ballot: Cursor, response: Complex, gain: Real, direction: int) -> None:
     """Make ``direction`` the ballot's choice where it fits better."""
     fit = abs2(response) * gain
     ballot[CHOICE], ballot[FIT] = where(fit > ballot[FIT], direction, ballot[CHOICE]), larger(fit, ballot[FIT])
@@ -126,10 +134,7 @@ def contest(ballot: Cursor, response: Complex, gain: Real, direction: int) -> No
 
 @kernel
 def choose(probes: Tiles, steerings: Tiles, twins: Indices, gains: Tiles, ballots: Tiles) -> None:
-    """Fill in each probe's best direction and its fit.
-
-    ``twins`` has for each direction the one with conjugate steering, or itself. The later of two is never read.
-    """
+    """Fill in each ballot's CHOICE and FIT. Of two twins, the later one's steering is never read."""
     m = probes.shape[1] // BATCH
     for tile in range(len(probes)):
         ballot, whitened = reals(ballots, tile), reals(gains, tile) + (gains.shape[1] - len(twins))
@@ -151,12 +156,12 @@ def choose(probes: Tiles, steerings: Tiles, twins: Indices, gains: Tiles, ballot
                     c, d = add_product(c, probe[m + i], real), add_product(d, probe[m + i], imaginary)
                 two, other = one + BALLOT_SIZE, whitened[direction]
                 first, second = one[WHITENED] > 0.0, two[WHITENED] > 0.0
-                contest(one, pair(re(a) + im(b), im(a) - re(b)), where(first, other, gain), direction)
-                contest(two, pair(re(c) + im(d), im(c) - re(d)), where(second, other, gain), direction)
+                keep_best(one, pair(re(a) + im(b), im(a) - re(b)), where(first, other, gain), direction)
+                keep_best(two, pair(re(c) + im(d), im(c) - re(d)), where(second, other, gain), direction)
                 if twin > direction:
                     other = whitened[twin]
-                    contest(one, pair(re(a) - im(b), im(a) + re(b)), where(first, other, gain), twin)
-                    contest(two, pair(re(c) - im(d), im(c) + re(d)), where(second, other, gain), twin)
+                    keep_best(one, pair(re(a) - im(b), im(a) + re(b)), where(first, other, gain), twin)
+                    keep_best(two, pair(re(c) - im(d), im(c) + re(d)), where(second, other, gain), twin)
 
 
 @routine
@@ -188,13 +193,18 @@ def weight_of(ballots: Tiles, voices: Tiles, tile: int, lane: int, place: int) -
     fit, purity = min(ballots[tile, first + FIT, lane], 1.0), min(ballots[tile, first + PURITY, lane], 1.0)
     if not (fit > 1e-3 and purity > 1e-3):
         return 0.0
-    own = voices.shape[1] - VOICE_SIZE if ballots[tile, first + WHITENED, lane] else 0
-    doubt = voices[tile, own + FIT_POWER, lane] * math.log(fit)
-    doubt += voices[tile, own + PURITY_POWER, lane] * math.log(purity)
-    rise, share = ballots[tile, first + RISE, lane], voices[tile, own + STEADY, lane]
+    offset = voices.shape[1] - WEIGHTING_SIZE if ballots[tile, first + WHITENED, lane] else 0
+    log_quality = voices[tile, offset + FIT_POWER, lane] * math.log(fit)
+    log_quality += voices[tile, offset + PURITY_POWER, lane] * math.log(purity)
+    rise, share = ballots[tile, first + RISE, lane], voices[tile, offset + STEADY, lane]
     if rise > _ONSET_FROM:
         share += _ONSET_SHARE * min(math.log(rise / _ONSET_FROM) / math.log(_ONSET_TO / _ONSET_FROM), 1.0)
-    return voices[tile, own + SAY, lane] * share * (1.0 - ballots[tile, first + DOUBT, lane]) * math.exp(doubt)
+    return (
+        voices[tile, offset + BIN_WEIGHT, lane]
+        * share
+        * (1.0 - ballots[tile, first + AMBIGUITY, lane])
+        * math.exp(log_quality)
+    )
 
 
 @kernel
@@ -211,9 +221,9 @@ def tally(
     directions: Floats2,
     out: Floats2,
 ) -> None:
-    """Sum the votes at each grid point. A layer of ``out`` is weight * (x, y, z) and the weight.
+    """Sum the votes into the (TALLY_SIZE, G) histogram ``out``. A layer is weight * (x, y, z) and the weight.
 
-    A vote's own direction lies between grid points: at the top of a parabola through its fits to its choice
+    A vote's direction lies between grid points: at the top of a parabola through its fits to its choice
     and to the points ``before`` and ``after`` that on the ring.
     """
     for row in range(len(out)):
@@ -229,9 +239,13 @@ def tally(
                 left, right, shift = before[choice], after[choice], 0.0
                 if left != right:
                     best = ballots[tile, place * BALLOT_SIZE + FIT, lane]
-                    own = gains.shape[1] - len(twins) if ballots[tile, place * BALLOT_SIZE + WHITENED, lane] else 0
-                    fall_left = max(best - fit_at(probes, steerings, twins, gains, tile, lane, place, left, own), 0.0)
-                    fall_right = max(best - fit_at(probes, steerings, twins, gains, tile, lane, place, right, own), 0.0)
+                    offset = gains.shape[1] - len(twins) if ballots[tile, place * BALLOT_SIZE + WHITENED, lane] else 0
+                    fall_left = max(
+                        best - fit_at(probes, steerings, twins, gains, tile, lane, place, left, offset), 0.0
+                    )
+                    fall_right = max(
+                        best - fit_at(probes, steerings, twins, gains, tile, lane, place, right, offset), 0.0
+                    )
                     shift = 0.25 * (fall_left - fall_right) / (fall_left + fall_right + 1e-12)
                 for layer in range(2 if ballots[tile, place * BALLOT_SIZE + FOREGROUND, lane] else 1):
                     for axis in range(3):

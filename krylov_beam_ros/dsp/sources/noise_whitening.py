@@ -1,0 +1,51 @@
+"""The spatial covariance matrix (SCM) of stationary noise, such as a fan's, and the whitening of the votes by it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...kernels import packing
+from ...kernels.sources import noise_whitening
+
+_CYCLE = 16
+"""Batches in which every bin's SCM is inverted once: a second. Shorter follows a change sooner, and costs CPU time."""
+
+
+class NoiseWhitener:
+    """Estimates the noise SCM of each voting bin. The kernels' module ``bin_doa`` describes the arrays.
+
+    ``diffuse`` is each tile's packed diffuse coherence. The second half of ``gains`` is kept up to date here.
+    """
+
+    def __init__(self, diffuse: np.ndarray, steering: np.ndarray, twins: np.ndarray, gains: np.ndarray) -> None:
+        self._diffuse, self._steering, self._twins, self._gains = diffuse, steering, twins, gains
+        m = steering.shape[1] // len(twins)
+        self._work = packing.zeros(1, m * (m + 2))
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the noise."""
+        tiles, size = self._diffuse.shape[:2]
+        self._scms, self._inverses = packing.zeros(tiles, size), packing.zeros(tiles, size)
+        self._state = packing.zeros(tiles, noise_whitening.STATE_SIZE, 1)
+        self._due, self._next, self._whitens = 0.0, 0, False
+
+    def whiten(self, wanted: bool) -> None:
+        """Switch the whitening. Only directional noise is worth it: for any other, the diffuse model is better."""
+        self._whitens = wanted
+
+    def process(
+        self, frame: int, recent: np.ndarray, levels: np.ndarray, probes: np.ndarray, ballots: np.ndarray
+    ) -> None:
+        """Update the SCMs by a frame that ``bin_doa.prepare`` has taken, and whiten the bins that noise dominates."""
+        state = (self._inverses, self._scms, self._state, self._work)
+        noise_whitening.separate(frame, recent, levels, *state, probes, ballots)
+
+    def refresh(self) -> None:
+        """Invert the SCMs of the next few bins. Call it between batches, once their votes are counted."""
+        tiles = len(self._scms)
+        self._due += tiles / _CYCLE
+        while self._due >= 1:
+            given = (self._whitens, self._scms, self._diffuse, self._steering, self._twins)
+            noise_whitening.refresh(self._next, *given, self._work, self._state, self._inverses, self._gains)
+            self._due, self._next = self._due - 1, (self._next + 1) % tiles
