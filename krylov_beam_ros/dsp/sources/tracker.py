@@ -190,9 +190,8 @@ class Tracker:
         active = [other.direction for other in self._known if other.activity >= 0.5]
         lasting = (peak.direction for peaks in evidence.candidates() for peak in peaks)
         for place in lasting:
-            if nearness.same(place, direction) and all(
-                nearness.distance(place, other) > SAME_PLACE for other in active
-            ):
+            apart = all(nearness.distance(place, other) > SAME_PLACE for other in active)
+            if apart and nearness.same(place, direction):
                 return not masked(place, settings.mask_sectors_deg) and not is_phantom(place, active, nearness, wins)
         return False
 

@@ -27,14 +27,14 @@ from .imm import (
 )
 
 VARIANCE, CLUTTER, FREE, PEAK_SIZE = 3, 4, 5, 6
-"""After a peak's direction: its variance, the clutter density per radian, and the probability that no track has it."""
+"""After a peak's direction: its variance, the clutter density per radian, and the probability that it is no track's."""
 DETECTED, BEST, OTHER_PROBABILITY, SUMMARY_SIZE = 6, 7, 8, 9
 """After a track's mean direction and rate: the probability of a detection, the likeliest peak,
 and the probability of the mode OTHER."""
 LEAST_SHARE = 0.5
 """A smaller share of a peak moves no track: many such would drag a silent one on to its neighbour."""
 FREEDOM = 6
-"""The degrees of freedom of Student's t, which stands in for the Gaussian in densities: both peaks and people stray further than that."""
+"""Degrees of freedom of Student's t, which replaces the Gaussian: both peaks and people stray further than that."""
 _ROUNDS = 10
 """Of belief propagation."""
 _BEHIND = 0.25
