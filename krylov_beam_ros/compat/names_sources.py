@@ -55,7 +55,6 @@ MOVED = {
     "kernels.sources.association:share_out": "kernels.sources.jpda:marginals",
     "kernels.sources.association:weigh": "kernels.sources.jpda:likelihood_ratios",
     "kernels.sources.background": "kernels.sources.noise_whitening",
-    "kernels.sources.background:learn": "compat.noise_scm:learn",
     "kernels.sources.maps": "kernels.sources.histogram",
     "kernels.sources.maps:remember": "kernels.sources.histogram:average",
     "kernels.sources.motion": "kernels.sources.imm",

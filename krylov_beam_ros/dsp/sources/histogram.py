@@ -38,6 +38,8 @@ _MOST_PEAKS = 64
 # Stationary noise.
 _STEADY_REFLECTION = 0.2
 """A stationary peak under this share of the highest is taken for its reflection. Lower keeps a second, fainter fan."""
+_STRAY = 0.15
+"""Whitened votes scatter, so a foreground peak under this share of the highest is dropped. Lower gives stray tracks."""
 _WHITENED_BATCHES = 48
 """Votes are whitened for so long after a stationary peak was last seen; a loud talker can hide it for a sentence."""
 
@@ -135,10 +137,13 @@ class DoaHistogram:
         if steady := [peak for peak in peaks if peak.is_steady]:
             faintest = _STEADY_REFLECTION * max(peak.height for peak in steady)
             steady = [peak for peak in steady if peak.height > faintest]
+            changing = self._peaks_of(layers, 1, least)
+            faintest = _STRAY * max((peak.height for peak in changing), default=0.0)
             peaks = steady + [
                 peak._replace(steady=min(peak.steady, 0.25))
-                for peak in self._peaks_of(layers, 1, least)
-                if not any(self.nearness.same(peak.direction, noise.direction) for noise in steady)
+                for peak in changing
+                if peak.height > faintest
+                and not any(self.nearness.same(peak.direction, noise.direction) for noise in steady)
             ]
         return sorted(self._masks.outside(peaks) if self._masks else peaks, key=lambda peak: -peak.height)
 

@@ -27,6 +27,8 @@ _FIRST_PROBABILITIES = (0.75, 0.1, 0.15)
 """Of the models, for a new track."""
 _SWAY_DEG = 1.5
 """How far a head wanders in a second, in any model."""
+_VERTICAL = 0.7
+"""The speed in elevation over that in azimuth. Higher follows a talker who ducks, and reflections from the floor."""
 
 _LEAP_DEG, _FURTHEST_LEAP_DEG = 20.0, 50.0
 """How far a moving source may seem to leap, as when a talker turns away and a reflection takes over.
@@ -40,7 +42,9 @@ Lower follows a change of elevation sooner, and splits a talker into several tra
 def _model(step_s: float) -> tuple[np.ndarray, np.ndarray]:
     rates, kept = np.array(_SWITCHES_HZ), np.exp(-step_s / np.array(_PERSISTENCE_S))
     noise = np.radians(_SPEEDS_DEG_S) ** 2 * (1 - kept**2)
-    models = np.column_stack([kept, noise, noise, np.full(MODELS, math.radians(_SWAY_DEG) ** 2 * step_s)])
+    models = np.column_stack(
+        [kept, noise, _VERTICAL**2 * noise, np.full(MODELS, math.radians(_SWAY_DEG) ** 2 * step_s)]
+    )
     return np.ascontiguousarray(expm(step_s * (rates - np.diag(rates.sum(axis=1)))).T), models
 
 
@@ -64,9 +68,9 @@ class ImmFilters:
         new = np.zeros((1, *self._states.shape[1:]))
         speeds = np.radians(_SPEEDS_DEG_S) ** 2
         new[0, :, :RATE], new[0, :MODELS, PROBABILITY] = direction, _FIRST_PROBABILITIES
-        for axis, tangent in enumerate(map(np.array, imm.tangents(direction))):
+        for axis, (tangent, share) in enumerate(zip(map(np.array, imm.tangents(direction)), (1.0, _VERTICAL**2))):
             new[0, :, COVARIANCE + 3 * axis] = variance * tangent @ self._errors @ tangent
-            new[0, :MODELS, COVARIANCE + 3 * axis + 2] = speeds
+            new[0, :MODELS, COVARIANCE + 3 * axis + 2] = share * speeds
         self._states = np.concatenate([self._states, new])
         side = self._blind @ direction
         if (size := math.hypot(*side)) > 0.05:  # Peaks lie only where the grid does.

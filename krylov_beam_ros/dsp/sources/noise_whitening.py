@@ -7,8 +7,8 @@ import numpy as np
 from ...kernels import packing
 from ...kernels.sources import noise_whitening
 
-_CYCLE = 16
-"""Batches in which every bin's SCM is inverted once: a second. Shorter follows a change sooner, and costs CPU time."""
+_CYCLE, _FIRST_CYCLE = 16, 4
+"""Batches in which every bin's SCM is inverted once: a second, and less after a change. Shorter costs CPU time."""
 
 
 class NoiseWhitener:
@@ -28,11 +28,12 @@ class NoiseWhitener:
         tiles, size = self._diffuse.shape[:2]
         self._scms, self._inverses = packing.zeros(tiles, size), packing.zeros(tiles, size)
         self._state = packing.zeros(tiles, noise_whitening.STATE_SIZE, 1)
-        self._due, self._next, self._whitens = 0.0, 0, False
+        self._due, self._next, self._urgent, self._whitens = 0.0, 0, 2 * tiles, False
 
     def whiten(self, wanted: bool) -> None:
         """Switch the whitening. Only directional noise is worth it: for any other, the diffuse model is better."""
-        self._whitens = wanted
+        if wanted != self._whitens:
+            self._whitens, self._urgent = wanted, 2 * len(self._scms)
 
     def process(
         self, frame: int, recent: np.ndarray, levels: np.ndarray, probes: np.ndarray, ballots: np.ndarray
@@ -44,8 +45,9 @@ class NoiseWhitener:
     def refresh(self) -> None:
         """Invert the SCMs of the next few bins. Call it between batches, once their votes are counted."""
         tiles = len(self._scms)
-        self._due += tiles / _CYCLE
+        self._due += tiles / (_FIRST_CYCLE if self._urgent else _CYCLE)
         while self._due >= 1:
             given = (self._whitens, self._scms, self._diffuse, self._steering, self._twins)
             noise_whitening.refresh(self._next, *given, self._work, self._state, self._inverses, self._gains)
             self._due, self._next = self._due - 1, (self._next + 1) % tiles
+            self._urgent = max(0, self._urgent - 1)

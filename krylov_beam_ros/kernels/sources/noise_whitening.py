@@ -36,6 +36,8 @@ _NEAR_FLOOR = 10.0
 """Smoothed power within this factor of the floor is noise. Higher lets more of a faint talker into N."""
 _STANDS_OUT = 3.5
 """Whitened power over M. Lower finds fainter talkers, and lets more of the noise's peaks through."""
+_LEAST_TRUST = 0.15
+"""The least weight of a foreground snapshot in N. More learns sooner that the noise has moved, and more of a talker."""
 _LOW_SNR = 10.0
 """The SNR up to which a vote is whitened. Over it, diffuse reverberation disturbs a sound more than the noise."""
 _DIFFUSE_SHARE = 0.1
@@ -43,31 +45,35 @@ _DIFFUSE_SHARE = 0.1
 
 
 @routine
-def update_noise_scm(scm: Cursor, stats: Cursor, snapshot: Cursor, m: int, energy: Real, frame: int) -> None:
-    """Add a snapshot to N where the bin's power is near its floor (MCRA: Cohen and Berdugo, 2002)."""
+def learn(scm: Cursor, own: Cursor, snapshot: Cursor, m: int, energy: Real, excess: Real, frame: int) -> None:
+    """Add a snapshot to N where the bin's power is near its floor (MCRA: Cohen and Berdugo, 2002).
+
+    ``excess`` is its whitened power over what counts as foreground; a faint talker leaks in the less for it.
+    """
     nonzero = energy > 1e-30
-    frames = stats[FRAMES]
+    frames = own[FRAMES]
     # Smoothing the fourth root lets the power fall into the gaps between syllables.
-    smoothed = stats[SMOOTHED] + (sqrt(sqrt(energy)) - stats[SMOOTHED]) * larger(1.0 / (frames + 1.0), 0.25)
-    smoothed = where(nonzero, smoothed, stats[SMOOTHED])
+    smoothed = own[SMOOTHED] + (sqrt(sqrt(energy)) - own[SMOOTHED]) * larger(1.0 / (frames + 1.0), 0.25)
+    smoothed = where(nonzero, smoothed, own[SMOOTHED])
     young = frames < 4.0
-    least = where(young, smoothed, smaller(stats[LEAST], smoothed))
-    earlier = where(young, smoothed, stats[EARLIER_LEAST])
+    least = where(young, smoothed, smaller(own[LEAST], smoothed))
+    earlier = where(young, smoothed, own[EARLIER_LEAST])
     floor = smaller(least, earlier)
     ceiling = _NEAR_FLOOR * (floor * floor) * (floor * floor)
     if frame % SPAN == 0:
         least, earlier = smoothed, least
-    stats[SMOOTHED], stats[LEAST], stats[EARLIER_LEAST] = smoothed, least, earlier
+    own[SMOOTHED], own[LEAST], own[EARLIER_LEAST] = smoothed, least, earlier
     # Once the floor has left N's level, N is out of date: it counts for a few frames only.
-    level = stats[LEVEL]
+    level = own[LEVEL]
     kept = smaller(ceiling / larger(level, 1e-30), 1.0)
     outdated = (kept < 0.8) | (level * (1.5 * _NEAR_FLOOR) < ceiling)
     frames = where(outdated, smaller(frames, 8.0), frames)
-    taken = where(nonzero & (smoothed < sqrt(sqrt(ceiling))) & (energy < 2.0 * ceiling), 1.0, 0.0)
-    stats[FRAMES] = smaller(frames + taken, _MEMORY)
+    trust = where(frames < 24.0, 1.0, larger(1.0 / larger(excess * excess, 1.0), _LEAST_TRUST))
+    taken = where(nonzero & (smoothed < sqrt(sqrt(ceiling))) & (energy < 2.0 * ceiling), trust, 0.0)
+    own[FRAMES] = smaller(frames + taken, _MEMORY)
     rate = taken / (frames + 1.0)
     kept = kept * (1.0 - rate)
-    stats[LEVEL] = kept * level + rate * energy
+    own[LEVEL] = kept * level + rate * energy
     row = scm
     for i in range(m):
         scaled = snapshot[i] * rate
@@ -125,7 +131,7 @@ def separate(
             ballot[PURITY] = where(low_snr, size / amounts, ballot[PURITY])
             ballot[RISE] = where(low_snr, power / larger(stats[PAST], 1e-4 * power), ballot[RISE])
         stats[PAST] = 0.7 * stats[PAST] + 0.3 * stats[(frame + DEPTH - 1) % DEPTH] + 1e-32
-        update_noise_scm(complexes(scms, tile), stats, newest, m, energy, frame)
+        learn(complexes(scms, tile), stats, newest, m, energy, excess, frame)
 
 
 @kernel
