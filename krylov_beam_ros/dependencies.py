@@ -30,8 +30,15 @@ def require(module: str, purpose: str, *packages: str) -> Any:
         return import_module(module)
     except ModuleNotFoundError as error:
         absent = (error.name or module).partition(".")[0]
-        own = absent == module.partition(".")[0]
-        raise InputError(missing(absent, purpose, *(packages if own else ()))) from None
+        is_itself = absent == module.partition(".")[0]
+        raise InputError(missing(absent, purpose, *(packages if is_itself else ()))) from None
+
+
+def root_cause(error: BaseException) -> str:
+    """The first line of the earliest exception of a chain. Libraries that import lazily hide it behind their own."""
+    while earlier := error.__cause__ or (None if error.__suppress_context__ else error.__context__):
+        error = earlier
+    return f"{type(error).__name__}: {str(error).strip()}".splitlines()[0][:300].rstrip(".: ")
 
 
 def missing(module: str, purpose: str, *packages: str) -> str:

@@ -1,4 +1,4 @@
-"""Utterances, transcripts and the voice stream as the fields of our messages."""
+"""Utterances, transcripts, commands and the voice stream as the fields of our messages."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ from .messages import Fields, audio_fields
 
 UTTERANCE = "krylov_beam_ros/msg/Utterance"
 TRANSCRIPT = "krylov_beam_ros/msg/Transcript"
+COMMAND = "krylov_beam_ros/msg/Command"
+UTTERANCE_WARNING = "krylov_beam_ros/msg/UtteranceWarning"
 
 
 def voice_fields(header: Fields, voice: Voice) -> Fields:
@@ -34,6 +36,17 @@ def rejected_fields(header: Fields, sound: RejectedSound) -> Fields:
 def transcript_fields(header: Fields, utterance: Any, text: str, language: str, confidence: float) -> Fields:
     """A ``Transcript`` of an utterance, which is the engine's or a message."""
     return _origin(header, utterance) | {"text": text, "language": language, "confidence": float(confidence)}
+
+
+def command_fields(header: Fields, utterance: Any, command: str, confidence: float) -> Fields:
+    """A ``Command`` of an utterance, which is the engine's or a message."""
+    return _origin(header, utterance) | {"command": command, "confidence": float(confidence)}
+
+
+def warning_fields(header: Fields, utterance: Utterance) -> Fields:
+    """An ``UtteranceWarning``."""
+    times = {"start_s": float(utterance.start_s), "end_s": float(utterance.end_s)}
+    return {"header": header, "source_id": int(utterance.source_id), **times, "text": utterance.warning}
 
 
 def has_direction(message: Any) -> bool:

@@ -1,1 +1,1 @@
-"""Words from utterances, by Whisper. Its packages are an optional extra."""
+"""Automatic speech recognition (ASR) with Whisper: transcripts, commands and wake words. It needs an optional extra."""

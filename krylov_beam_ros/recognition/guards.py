@@ -1,4 +1,4 @@
-"""Tells Whisper's words from its inventions: text for a noise, and phrases that it repeats for ever."""
+"""Guards against Whisper's hallucinations: text for a noise, and repetition loops."""
 
 from __future__ import annotations
 
@@ -33,10 +33,25 @@ def looping(tokens: list[int]) -> int:
     return 0
 
 
+def before_loop(tokens: list[int]) -> int:
+    """How many tokens precede the repeats of a phrase that ends the list over and over; 0 if there is no such loop."""
+    kept = len(tokens)
+    if surplus := looping(tokens):
+        period = next(n for n in range(1, surplus + 1) if tokens[-surplus:] == tokens[-surplus - n : -n])
+        while kept > period and tokens[kept - 1] == tokens[kept - 1 - period]:
+            kept -= 1
+    return kept if surplus else 0
+
+
+def is_silence(no_speech: float) -> bool:
+    """Whether the model's probability of no speech rules out any words."""
+    return no_speech > _NO_SPEECH
+
+
 def spoken_text(text: str, confidence: float, no_speech: float) -> str:
     """The words alone, on one line; empty if the model doubts them. ``no_speech`` is its probability of no speech."""
     doubted = no_speech > _DOUBTED_NO_SPEECH and confidence < _DOUBTED_CONFIDENCE
-    if doubted or no_speech > _NO_SPEECH or not confidence >= _LEAST_CONFIDENCE:
+    if doubted or is_silence(no_speech) or not confidence >= _LEAST_CONFIDENCE:
         return ""
     words = " ".join(replace_controls(_REMARK.sub(" ", text).replace("\ufffd", ""), " ").split())
     return words if any(letter.isalnum() for letter in words) else ""

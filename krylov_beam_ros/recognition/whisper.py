@@ -1,28 +1,41 @@
-"""Whisper, from the transformers library: one utterance in, its words out."""
+"""The recogniser: Whisper (Radford et al., 2023) with greedy search, on either back end."""
 
 from __future__ import annotations
 
-import inspect
+import functools
 import math
-import os
+from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
-from ..dependencies import missing
+from ..dependencies import install_command, missing, root_cause
 from ..dsp.results import VOICE_RATE
 from ..errors import InputError
 from . import guards
+from .backend import MOST_PROMPT_TOKENS, MOST_TOKENS, Backend, Hypothesis
+from .commands import Decode, PhraseScorer
+from .features import WINDOW_S
+from .languages import language_code
+from .models import DEFAULT_MODEL, ModelFiles, model_name
+from .phrases import Expected, match_key, read_phrases, respelled
 
-DEFAULT_MODEL = "openai/whisper-base"
-_SIZES = ("tiny", "base", "small", "medium", "large")
-_PACKAGES = ("transformers", "torch")
-_SHORTEST_S, _WINDOW_S = 0.1, 30
+_PACKAGES = {"ctranslate2": ("ctranslate2", "tokenizers", "huggingface_hub"), "transformers": ("transformers", "torch")}
+"""What each back end needs, the preferred one first."""
+_CLASSES = {"ctranslate2": "CTranslate2Backend", "transformers": "TransformersBackend"}
+BACKENDS = ("auto", *_PACKAGES)
+_SHORTEST_S = 0.1
+
 _OTHER_LANGUAGE = 0.01
-"""The prior of a language that has not been heard lately. A word or two are too few to tell the language by."""
+"""The prior of a language that has not been spoken lately. A word or two are too few to identify the language by."""
 _LANGUAGE_MEMORY = 0.5
+_COMMAND_SPARE_S, _LETTER_S = 3.0, 0.12
+"""The longest utterance that may be a command. Longer allows slower speech, and costs sentences a second pass."""
+_LOOP_ESCAPES = 2
+"""How often decoding goes on behind a loop. Each costs a pass of the decoder."""
 
 
 @dataclass(frozen=True)
@@ -34,145 +47,196 @@ class Words:
     language: str = ""
     confidence: float = 0.0
     """The geometric mean of the tokens' probabilities."""
+    command: str = ""
+    """The listed command that the whole utterance is, if any."""
+    command_confidence: float = 0.0
+    """The estimated probability that this command was said."""
+    wake_word: str = ""
+    """The listed wake word that it holds, if any."""
 
 
-def check_installed(purpose: str) -> None:
-    """Raise ``InputError`` with the command that installs what is missing. It imports nothing, and so is quick."""
-    if absent := [name for name in _PACKAGES if find_spec(name) is None]:
-        kept = ["setuptools<80"] * ("torch" in absent)  # torch would bring one that breaks colcon
-        raise InputError(missing(absent[0], purpose, *absent, *kept))
+def installed_backends() -> list[str]:
+    """Those whose packages are installed, the preferred one first. It imports nothing, and so is quick."""
+    return [name for name, packages in _PACKAGES.items() if all(map(find_spec, packages))]
+
+
+def check_installed(purpose: str, backend: str = "auto") -> None:
+    """Raise ``InputError`` with the command that installs what is missing."""
+    if backend not in BACKENDS:
+        raise InputError(f"there is no back end {backend!r}; choose from {', '.join(BACKENDS)}")
+    if backend == "auto" and installed_backends():
+        return
+    if absent := [name for name in _PACKAGES.get(backend, _PACKAGES["ctranslate2"]) if find_spec(name) is None]:
+        # torch would bring a setuptools that breaks colcon, and Ubuntu 22.04's Pillow is too old for transformers.
+        pins = ["setuptools<80", "pillow>=10"] * (backend == "transformers")
+        raise InputError(missing(absent[0], purpose, *absent, *pins))
 
 
 class Whisper:
-    """``model`` is a folder, a name on Hugging Face, or a size such as ``tiny``. An empty ``language`` is detected.
+    """``model`` is a folder, a name on Hugging Face, or a size such as ``tiny``.
 
-    It decodes greedily, step by step, for the probabilities that the guards need and to stop a loop at once.
+    ``language`` is a code, or several with commas to choose from. Empty takes a fine-tune's language, or detects it.
     """
 
-    def __init__(self, model: str = DEFAULT_MODEL, language: str = "", threads: int = 0) -> None:
-        self.name = _located(model)
-        check_installed("transcribing")
-        import torch
+    def __init__(self, model: str = DEFAULT_MODEL, language: str = "", threads: int = 0, backend: str = "auto") -> None:
+        self.name = model_name(model)
+        check_installed("transcribing", backend)
+        self.backend = installed_backends()[0] if backend == "auto" else backend
+        """The name of the one in use."""
+        self._files, self._backend = _load(self.name, self.backend, threads)
+        self._scorer = PhraseScorer(self._files)
+        self._languages = read_phrases(language, "language")
+        if not self._languages and self._files.tuned_language in self._files.languages:
+            self._languages = (self._files.tuned_language,)
+        self.check(Expected(self._languages))
+        self._lately = {"en": 1.0}
 
-        if threads:
-            torch.set_num_threads(threads)
-        self._processor, self._model = _load(self.name)
-        self._model.to("cuda" if torch.cuda.is_available() else "cpu", torch.float32)
-        tokenizer, generation = self._processor.tokenizer, self._model.generation_config
-        self._start, self._end, self._task, self._plain = tokenizer.convert_tokens_to_ids(
-            ["<|startoftranscript|>", "<|endoftext|>", "<|transcribe|>", "<|notimestamps|>"]
+    def check(self, expected: Expected) -> None:
+        """Raise ``InputError`` if the model lacks one of the languages."""
+        known = self._files.languages or ["en"]
+        for language in expected.languages:
+            if language_code(language) not in known:
+                raise InputError(f"{self.name} has no language {language!r}; give one of {', '.join(sorted(known))}")
+
+    def warning(self, expected: Expected) -> str:
+        """A sentence if the lists do not fit into the prompt, or an empty string."""
+        if len(self._files.encode(_listing(expected, True))) <= MOST_PROMPT_TOKENS:
+            return ""
+        return (
+            f"the vocabulary, commands and wake words are more than the {MOST_PROMPT_TOKENS} tokens of Whisper's "
+            "prompt, so the first of them are not favoured; shorten the lists, or change them as the dialogue goes"
         )
-        self._no_speech = self._plain - 1
-        self._never = [token for token in generation.suppress_tokens or () if token < self._end]
-        codes = getattr(generation, "lang_to_id", None) or {}
-        self._languages = {name.strip("<|>"): token for name, token in codes.items()}
-        wanted = language.lower().replace("_", "-").partition("-")[0]
-        if wanted and wanted not in (self._languages or ["en"]):
-            known = ", ".join(sorted(self._languages or ["en"]))
-            raise InputError(f"{self.name} has no language {language!r}; give one of {known}")
-        if wanted and self._languages:
-            self._languages = {wanted: self._languages[wanted]}
-        self._lately = np.array([float(code == "en") for code in self._languages])
 
-    def transcribe(self, samples: np.ndarray) -> Words:
+    def transcribe(self, samples: np.ndarray, expected: Expected | None = None) -> Words:
         """The words in up to 30 s of (n,) samples at 16 kHz, of any level."""
-        import torch
-
-        samples = np.nan_to_num(np.asarray(samples[: _WINDOW_S * VOICE_RATE], np.float32), posinf=0.0, neginf=0.0)
-        if len(samples) < _SHORTEST_S * VOICE_RATE or not samples.any():
+        expected = expected or Expected()
+        samples = _finite(samples[: WINDOW_S * VOICE_RATE])
+        duration_s = len(samples) / VOICE_RATE
+        if duration_s < _SHORTEST_S or not samples.any():
             return Words("")
-        levelled = 0.5 * (samples / np.abs(samples).max())
-        features = self._processor.feature_extractor(levelled, sampling_rate=VOICE_RATE, return_tensors="pt")
-        with torch.inference_mode():
-            decoder = _Decoder(self._model, features.input_features)
-            first = decoder.step([self._start])
-            language, prompt = self._language(first)
-            tokens, confidence = self._decode(decoder, prompt, guards.most_tokens(len(samples) / VOICE_RATE))
-        text = guards.spoken_text(
-            self._processor.tokenizer.decode(tokens), confidence, math.exp(first[self._no_speech])
-        )
-        if text:
-            heard = np.array([code == language for code in self._languages])
-            self._lately += (1 - _LANGUAGE_MEMORY) * (heard - self._lately)
-        return Words(text, language, confidence)
+        encoded = self._encode(samples)
+        language, limit = self._language(encoded, expected), min(MOST_TOKENS, guards.most_tokens(duration_s))
+        letters = sum(max(map(len, phrases), default=0) for phrases in (expected.wake_words, expected.commands))
+        words = None
+        if letters and duration_s <= _COMMAND_SPARE_S + _LETTER_S * letters:
+            words = self._as_phrase(
+                self._decoder(encoded, language, _listing(expected, True)), limit, language, expected
+            )
+        if words is None:  # The commands are left out of this prompt, since they would turn other words into them.
+            decode = self._decoder(encoded, language, _listing(expected, False))
+            words = self._as_text(decode, limit, language, expected)
+        if words.text:
+            self._lately = {code: _LANGUAGE_MEMORY * share for code, share in self._lately.items()}
+            self._lately[language] = self._lately.get(language, 0.0) + 1 - _LANGUAGE_MEMORY
+        return words
 
-    def _language(self, scores: np.ndarray) -> tuple[str, list[int]]:
-        """The likeliest language, and the tokens that ask for a transcript in it."""
-        if not self._languages:
-            return "en", [self._plain]
-        best = np.argmax(scores[[*self._languages.values()]] + np.log(self._lately + _OTHER_LANGUAGE))
-        code = [*self._languages][best]
-        return code, [self._languages[code], self._task, self._plain]
+    def resume(self, earlier: np.ndarray, said: Words, samples: np.ndarray, expected: Expected) -> Words:
+        """The words in ``samples``, decoded behind the ``earlier`` ones, whose text is forced. It finds no commands.
 
-    def _decode(self, decoder: _Decoder, prompt: list[int], limit: int) -> tuple[list[int], float]:
-        tokens: list[int] = []
-        scores: list[float] = []
-        while len(tokens) < min(limit, self._model.config.max_target_positions - len(prompt) - 2):
-            allowed = decoder.step(tokens[-1:] or prompt)[: self._end + 1]
-            allowed[self._never] = -np.inf
-            best = int(np.argmax(allowed))
-            scores.append(float(allowed[best]))
-            if best == self._end:
+        Both are (n,) at 16 kHz. A fragment after a pause then has the voice and the sentence as its context.
+        """
+        forced, samples = self._files.encode(f" {said.text.rstrip('.')}"), _finite(samples)
+        limit = len(forced) + guards.most_tokens(len(samples) / VOICE_RATE)
+        both = np.concatenate([_finite(earlier), samples])
+        if said.text and samples.any() and limit <= MOST_TOKENS and len(both) <= WINDOW_S * VOICE_RATE:
+            encoded = self._encode(both)
+            if self._language(encoded, expected) == said.language:
+                decode = self._decoder(encoded, said.language, _listing(expected, False))
+                if (words := self._as_text(decode, limit, said.language, expected, forced)).text:
+                    return words
+        return self.transcribe(samples, expected)
+
+    def _encode(self, samples: np.ndarray) -> Any:
+        return self._backend.encode(0.5 * (samples / np.abs(samples).max()))
+
+    def _language(self, encoded: Any, expected: Expected) -> str:
+        self.check(expected)
+        codes = [*map(language_code, expected.languages or self._languages or self._files.languages or ["en"])]
+        if len(set(codes)) == 1:
+            return codes[0]
+        found = self._backend.language_probabilities(encoded)
+        return max(codes, key=lambda code: found.get(code, 0.0) * (self._lately.get(code, 0.0) + _OTHER_LANGUAGE))
+
+    def _decoder(self, encoded: Any, language: str, previous_text: str) -> Decode:
+        files = self._files
+        previous = [files.previous, *files.encode(previous_text)[-MOST_PROMPT_TOKENS:]] if previous_text else []
+        task = [files.languages[language], files.task] if files.languages else []
+        return functools.partial(self._backend.decode, encoded, [*previous, files.start, *task, files.plain])
+
+    def _as_phrase(self, decode: Decode, limit: int, language: str, expected: Expected) -> Words | None:
+        """The words, if the utterance is a command or a wake word and nothing else."""
+        path = decode((), limit)
+        phrase, confidence = self._scorer.whole_phrase(path, decode, expected)
+        if not phrase or guards.is_silence(path.no_speech):
+            return None
+        wake_word = phrase if phrase in expected.wake_words else self._scorer.wake_word(path, expected)
+        text = guards.spoken_text(self._files.decode(path.tokens), 1.0, 0.0)
+        if path.tokens[-1] != self._files.end or match_key(phrase) not in match_key(text):
+            text = phrase if wake_word in ("", phrase) else f"{wake_word}, {phrase}"
+        command = (phrase, confidence) if phrase in expected.commands else ("", 0.0)
+        return Words(respelled(text, (*expected.wake_words, phrase)), language, _confidence(path), *command, wake_word)
+
+    def _as_text(
+        self, decode: Decode, limit: int, language: str, expected: Expected, forced: Sequence[int] = ()
+    ) -> Words:
+        """The free transcript behind the ``forced`` tokens."""
+        path, first = self._without_loop(decode, limit, forced), len(forced)
+        while forced and first < len(path.tokens) and not self._files.decode([path.tokens[first]]).strip(".,;:!? "):
+            first += 1
+        if first >= len(path.tokens):
+            return Words("", language)
+        path = Hypothesis(path.tokens[first:], path.log_probs[first:], path.no_speech)
+        text = guards.spoken_text(self._files.decode(path.tokens), _confidence(path), path.no_speech)
+        wake_word = self._scorer.wake_word(path, expected) if text else ""
+        text = respelled(text, (*expected.vocabulary, *expected.wake_words))
+        return Words(text, language, _confidence(path), wake_word=wake_word)
+
+    def _without_loop(self, decode: Decode, limit: int, forced: Sequence[int]) -> Hypothesis:
+        """The greedy path. Where it repeats a phrase up to the limit, it goes on with the likeliest other word."""
+        path = decode(forced, limit)
+        for escapes_left in range(_LOOP_ESCAPES, -1, -1):
+            if path.tokens[-1] == self._files.end or not (kept := guards.before_loop(path.tokens)):
                 break
-            tokens.append(best)
-            if surplus := guards.looping(tokens):  # The repeats are near certain, which says nothing for the rest.
-                tokens, scores = tokens[:-surplus], scores[:-surplus]
-                break
-        return tokens, math.exp(np.mean(scores))
-
-
-class _Decoder:
-    """The decoder's state for one utterance."""
-
-    def __init__(self, model: Any, features: Any) -> None:
-        self._model, self._cache = model, None
-        # Recent versions of transformers have renamed it.
-        self._cache_name = "cache" if "cache" in inspect.signature(model.forward).parameters else "past_key_values"
-        self._heard = model.get_encoder()(features.to(model.device))
-
-    def step(self, tokens: list[int]) -> np.ndarray:
-        """Take further tokens, and give each token's log probability of coming next."""
-        import torch
-
-        given = torch.tensor([tokens], device=self._model.device)
-        cache = {self._cache_name: self._cache}
-        out = self._model(encoder_outputs=self._heard, decoder_input_ids=given, use_cache=True, **cache)
-        self._cache = out[self._cache_name]
-        return out.logits[0, -1].log_softmax(-1).cpu().numpy()
-
-
-def _located(model: str) -> str:
-    path = os.path.expanduser(model or DEFAULT_MODEL)
-    if os.path.isdir(path):
-        if not os.path.isfile(os.path.join(path, "config.json")):
-            raise InputError(f"{model} has no config.json; give the folder of a Whisper model as transformers saves it")
+            while kept < len(path.tokens) - 1 and not match_key(self._files.decode([path.tokens[kept]])):
+                kept += 1
+            others = path.log_probs[kept].copy()
+            others[path.tokens[kept:]] = -np.inf
+            if not escapes_left or others.argmax() == self._files.end:
+                return Hypothesis(path.tokens[:kept], path.log_probs[:kept], path.no_speech)
+            path = decode([*path.tokens[:kept], int(others.argmax())], limit)
         return path
-    size = path.removeprefix("whisper-")
-    if size.replace(".", "-").partition("-")[0] in _SIZES and not os.path.exists(path):
-        return f"openai/whisper-{size}"
-    if os.path.exists(path) or path.count("/") != 1 or path.startswith(("/", ".")):
-        raise InputError(f"the model {model!r} is no folder and no name; give a folder, or a name as {DEFAULT_MODEL}")
-    return path
 
 
-def _load(name: str) -> tuple[Any, Any]:
-    """From the disk if it is there, so that a robot without a network does not wait for one."""
-    import transformers
+def _finite(samples: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(np.asarray(samples, np.float32), posinf=0.0, neginf=0.0)
 
-    transformers.logging.set_verbosity_error()
-    transformers.logging.disable_progress_bar()
-    for local in (True, False):
-        try:
-            config = transformers.AutoConfig.from_pretrained(name, local_files_only=local, trust_remote_code=False)
-            if config.model_type != "whisper":
-                raise ValueError(f"it is a {config.model_type} model")
-            model = transformers.WhisperForConditionalGeneration.from_pretrained(name, local_files_only=local)
-            processor = transformers.WhisperProcessor.from_pretrained(name, local_files_only=local)
-            if len(processor.tokenizer) < config.vocab_size // 2:
-                raise ValueError("its tokenizer's files are missing")
-            return processor, model.eval()
-        except Exception as error:  # the hub, safetensors and the tokenizers each have their own
-            cause = (str(error).strip() or type(error).__name__).splitlines()[0].rstrip(".")
-    raise InputError(
-        f"cannot load {name} as a Whisper model: {cause[:300]}; check the name and the network, or give a whole folder"
-    )
+
+def _listing(expected: Expected, with_commands: bool) -> str:
+    """The prompt. Terms are listed as within a sentence, and commands as sentences of their own."""
+    terms = (*expected.vocabulary, *(() if with_commands else expected.wake_words))
+    sentences = (*expected.commands, *expected.wake_words) if with_commands else ()
+    listed = f" {', '.join(terms)}." if terms else ""
+    return listed + "".join(f" {each[0].upper()}{each[1:].rstrip('.!?')}." for each in dict.fromkeys(sentences))
+
+
+def _confidence(path: Hypothesis) -> float:
+    return math.exp(np.mean([step[token] for step, token in zip(path.log_probs, path.tokens)]))
+
+
+def _load(name: str, backend: str, threads: int) -> tuple[ModelFiles, Backend]:
+    try:
+        module = import_module(f".{backend}_backend", __package__)
+    except Exception as error:  # A library that does not suit its neighbours may raise anything.
+        mend = install_command("--upgrade", *(["pillow"] if backend == "transformers" else _PACKAGES[backend]))
+        cause = f"{backend} is installed but cannot be imported: {root_cause(error)}"
+        raise InputError(f"{cause}; upgrade the package at fault, as by: {mend}") from None
+    fix = "check the name and the network, or give a whole folder"
+    try:
+        files, fix = ModelFiles(name), "check that its files are whole"
+        if files.converted and backend != "ctranslate2":
+            fix = f"use the back end ctranslate2, which comes with: {install_command(*_PACKAGES['ctranslate2'])}"
+            raise ValueError("it is in CTranslate2's format")
+        return files, getattr(module, _CLASSES[backend])(files, threads)
+    except Exception as error:  # The hub, the tokenizers and the back ends each have their own exceptions.
+        cause = (str(error).strip() or type(error).__name__).splitlines()[0].rstrip(".")
+        raise InputError(f"cannot load {name} as a Whisper model: {cause[:300]}; {fix}") from None

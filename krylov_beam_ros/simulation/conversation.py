@@ -16,6 +16,8 @@ from .room import room_responses
 from .scene import Scene, TrueSource, amplitude, generator, heading, white_noise
 
 SOUND_SPEED = 343.0
+WAKE_WORD, COMMANDS = "robot", ("stop", "go on", "come here")
+"""The robot's name and commands. The first talker says the name twice, and at the end the first command."""
 _ROOM_M, _TABLE_M, _RT60_S = np.array([6.0, 5.0, 2.8]), np.array([2.8, 2.3, 0.9]), 0.3
 _PLACES = ((40.0, 15.0, 1.3), (140.0, 15.0, 1.4), (270.0, 0.0, 1.6))
 """Azimuth, elevation and distance of the two talkers and the fan."""
@@ -48,7 +50,7 @@ def fits(array: MicArray, sample_rate: float) -> bool:
 
 
 class ConversationScene(Scene):
-    """The talkers take turns, and overlap at the end. A seed other than 0 moves everything by up to 20 degrees."""
+    """The talkers take turns, overlap, and one gives a command. Seeds other than 0 turn all by up to 20 degrees."""
 
     def __init__(self, array: MicArray, sample_rate: float, seed: int = 0) -> None:
         if not fits(array, sample_rate):
@@ -58,8 +60,8 @@ class ConversationScene(Scene):
             )
         super().__init__(array, sample_rate, SOUND_SPEED, seed, chunk=round(sample_rate / 4))
         self._script = script()
-        voices, own_rate = require("soundfile", "the scene conversation").read(_resource("conversation.flac"))
-        count = round(len(voices) * sample_rate / own_rate)
+        voices, file_rate = require("soundfile", "the scene conversation").read(_resource("conversation.flac"))
+        count = round(len(voices) * sample_rate / file_rate)
         self._voices = scipy.fft.irfft(scipy.fft.rfft(voices, axis=0), count, axis=0).T * (count / len(voices))
         self._fan = white_noise(seed, 1)
         turns = generator(seed, 2).uniform(-20, 20, 3) * (seed > 0)
@@ -76,7 +78,7 @@ class ConversationScene(Scene):
         self._set_levels()
 
     def truth(self, time_s: float) -> tuple[TrueSource, ...]:
-        """Whoever speaks, and the fan."""
+        """The active talkers, and the fan."""
         time_s %= self._voices.shape[1] / self.sample_rate
         talking = sorted({line.talker for line in self._script if line.start_s <= time_s < line.end_s})
         return tuple(self.sources[k] for k in (*talking, 2))
@@ -101,8 +103,8 @@ class ConversationScene(Scene):
     def _render(self, start: int, count: int) -> np.ndarray:
         places = np.arange(start - self._taps, start + count)
         dry = np.vstack([self._voices.take(places, axis=1, mode="wrap"), self._fan(int(places[0]), len(places))])
-        heard = scipy.fft.irfft(np.einsum("sf,smf->mf", scipy.fft.rfft(dry, self._size), self._filters), self._size)
-        return heard[:, self._taps : self._taps + count].T + self._sensor_noise(start, count, _NOISE_DB)
+        wet = scipy.fft.irfft(np.einsum("sf,smf->mf", scipy.fft.rfft(dry, self._size), self._filters), self._size)
+        return wet[:, self._taps : self._taps + count].T + self._sensor_noise(start, count, _NOISE_DB)
 
 
 def _resource(name: str) -> Path:

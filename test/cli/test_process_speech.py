@@ -7,6 +7,7 @@ import shutil
 import numpy as np
 import pytest
 import soundfile
+from rosbags.highlevel import AnyReader
 
 from krylov_beam_ros import Engine, Settings, load_array
 from krylov_beam_ros.cli.main import main
@@ -32,7 +33,10 @@ def test_the_table_names_the_engines_utterances_to_the_last(made):
     expected = engine.push(talk(9)[:120000]).utterances + engine.flush().utterances
     with (made / "out" / "utterances.csv").open() as file:
         rows = list(csv.DictReader(file))
-    assert list(rows[0]) == ["start_s", "end_s", "source_id", "azimuth_deg", "elevation_deg", "file", "text"]
+    assert (
+        list(rows[0])
+        == "start_s end_s source_id azimuth_deg elevation_deg file text confidence command warning".split()
+    )
     assert float(rows[-1]["end_s"]) > 7.3
     for row, utterance in zip(rows, sorted(expected, key=lambda each: each.start_s), strict=True):
         samples, rate = soundfile.read(made / "out" / row["file"], dtype="float32")
@@ -66,11 +70,13 @@ def test_earlier_utterances_go_but_nothing_of_the_users(made, command, tmp_path)
 @pytest.mark.parametrize("text", ["=1+1", "+49 30", "-5 degrees", "@home", "'=x", "'tis", 'a, "b"', "größer"])
 def test_a_spreadsheet_gets_text_and_we_get_it_back(tmp_path, text):
     table = UtteranceWriter(tmp_path)
-    table.add(Utterance(1, 0, 0.0, 0.0, 0.0, 1.0, np.zeros(16, np.float32)), text)
+    table.add(Utterance(1, 0, 0.0, 0.0, 0.0, 1.0, np.zeros(16, np.float32), text), text, 0.5, text)
     table.finish()
     with (tmp_path / "utterances.csv").open(encoding="utf-8") as file:
-        assert next(csv.DictReader(file))["text"][0] not in "=+-@"
-    assert read_utterances(tmp_path)[0].text == text
+        cells = next(csv.DictReader(file))
+    assert all(cells[name][0] not in "=+-@" for name in ("text", "command", "warning"))
+    [row] = read_utterances(tmp_path)
+    assert (row.text, row.confidence, row.command, row.warning) == (text, 0.5, text, text)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -85,7 +91,12 @@ def test_a_table_that_a_spreadsheet_saved_is_read(tmp_path, encoding):
 
 @pytest.mark.parametrize(
     ("more", "said"),
-    [(["--transcribe", "--set", "beam_mode=mpdr"], "needs speech mode"), (["--language", "en"], "is for --transcribe")],
+    [
+        (["--transcribe", "--set", "beam_mode=mpdr"], "needs speech mode"),
+        (["--language", "en"], "is for --transcribe"),
+        (["--commands", "absent.txt"], "cannot read absent.txt"),
+        (["--commands", "stop", "--min-confidence", "2"], "min_confidence"),
+    ],
 )
 def test_contradictions_are_refused(made, command, tmp_path, more, said):
     done = command("process", made / "in.wav", "--array", ARRAY, "--out", tmp_path / "out", *more)
@@ -95,7 +106,12 @@ def test_contradictions_are_refused(made, command, tmp_path, more, said):
 def test_without_the_extra_the_command_that_installs_it_is_named(made, command, tmp_path, monkeypatch):
     monkeypatch.setattr("krylov_beam_ros.recognition.whisper.find_spec", lambda name: None)
     done = command("process", made / "in.wav", "--array", ARRAY, "--out", tmp_path, "--transcribe")
-    assert done.status == 2 and "pip install" in done.err and "transformers torch" in done.err
+    assert done.status == 2 and "pip install" in done.err and "ctranslate2 tokenizers" in done.err
+    assert "torch" not in done.err
+    done = command(
+        "process", made / "in.wav", "--array", ARRAY, "--out", tmp_path, "--transcribe", "--backend", "transformers"
+    )
+    assert done.status == 2 and "transformers torch" in done.err and "pillow>=10" in done.err
 
 
 @needs_whisper
@@ -111,3 +127,26 @@ def test_transcribe_alone_gives_each_talkers_words(made, command, tmp_path):
     table = tmp_path / "utterances.csv"
     table.write_text(table.read_text().replace("tea", "coffee"))
     assert "first in transcripts" in command("compare", tmp_path, tmp_path / "bag").out
+
+
+@needs_whisper
+def test_a_wake_word_passes_its_talker_on_and_a_command_is_named(command, tmp_path):
+    soundfile.write(tmp_path / "in.wav", talk(20), 16000, "FLOAT")
+    (tmp_path / "commands.txt").write_text("# For the base\nStop\ngo on\n")
+    lists = ("--wake-words", "robot", "--commands", tmp_path / "commands.txt", "--awake-s", 4)
+    out = tmp_path / "out"
+    done = command(
+        "process", tmp_path / "in.wav", "--array", ARRAY, "--out", out, "--bag", "--transcribe", MODEL, *lists
+    )
+    assert done.status == 0, done.err
+    rows = read_utterances(out)
+    passed = [row for row in rows if row.text]
+    assert all(abs(row.azimuth_deg - AZIMUTHS_DEG[0]) < 10 for row in passed)
+    text = " ".join(words(" ".join(row.text for row in passed)))
+    assert "cup of tea" in text and "keys" in text and "kind of you" not in text
+    assert [row.command for row in rows if row.command] == [passed[-1].command] == ["Stop"]
+    assert json.loads((out / "summary.json").read_text())["not_addressed"] == len(rows) - len(passed) >= 3
+    assert "had said no wake word" in done.out and "Command &quot;Stop&quot;" in (out / "report.html").read_text()
+    with AnyReader([out / "bag"]) as bag:
+        [sent] = [bag.deserialize(data, c.msgtype) for c, _, data in bag.messages(bag.topics["/commands"].connections)]
+    assert (sent.command, sent.confidence) == ("Stop", pytest.approx(passed[-1].confidence, abs=1e-3))

@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 from krylov_beam_ros.cli.main import main
-from krylov_beam_ros.display.report.collector import Report
+from krylov_beam_ros.display.report.collector import Report, remark
 from krylov_beam_ros.dsp.results import Utterance
 from krylov_beam_ros.formats.results.rejected import read_rejected
 from krylov_beam_ros.formats.results.utterances import read_utterances
@@ -77,6 +77,17 @@ def test_an_hour_of_talk_stays_a_small_page_whose_last_words_play(browser, tmp_p
     )
     assert [browser.run(f"{PLAY}(last.querySelectorAll('audio')[{k}])") for k in (0, 1)] == [0.25, 0.25]
     check_quiet(browser)
+
+
+def test_a_warning_and_a_command_stand_under_their_utterance(browser, tmp_path):
+    report = Report(tmp_path, 16000.0, 0, 10.0)
+    report.add_input(talk(9), 0)
+    report.add_utterance(Utterance(1, 0, 40.0, 0.0, 1.0, 2.0, talk(9)[:16000, 0], MARKUP), "Stop.")
+    report.remarks[1, 1.0] = remark("", "stop", 0.9)
+    report.write("talk", [], [], [], tmp_path / "none.png")
+    browser.open(tmp_path / "report.html")
+    shown = browser.run("document.querySelector('.words').innerText").split("\n")
+    assert shown == ["Stop.", 'Command "stop", with confidence 0.90.', MARKUP]
 
 
 def test_the_microphones_clip_is_the_same_moment_at_any_rate_and_in_any_order(tmp_path, monkeypatch):

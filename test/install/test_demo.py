@@ -21,6 +21,7 @@ from krylov_beam_ros.formats.results.writer import maker_of
 from krylov_beam_ros.nodes.demo.recorder import Recorder
 
 from ..conftest import ROOT
+from ..conversation import needs_ctranslate2
 
 
 def demo(folder, *words):
@@ -44,7 +45,7 @@ def test_the_scene_ends_by_itself_and_leaves_a_picture_a_beam_and_a_bag(tmp_path
 
 
 def test_the_conversation_gives_each_talkers_utterances_and_points_at_its_page(tmp_path):
-    done = demo(tmp_path, "--duration", "7.5", "--speed", "0")  # which stops within the second talker's sentence
+    done = demo(tmp_path, "--duration", "7.5", "--speed", "0", "--no-words")  # It stops within a sentence.
     assert done.returncode == 0, done.stderr
     assert done.stdout.splitlines()[-1].endswith("open demo_output/report.html")
     spoken = read_utterances(tmp_path / "demo_output")
@@ -54,6 +55,15 @@ def test_the_conversation_gives_each_talkers_utterances_and_points_at_its_page(t
     assert "synthetic voices" in page and page.count("<audio ") == 2 * len(spoken)
     with AnyReader([tmp_path / "demo_output" / "bag"]) as bag:
         assert bag.topics["/utterances"].msgcount == len(spoken) and bag.topics["/voice"].msgcount
+
+
+@needs_ctranslate2
+def test_the_plain_demo_shows_a_wake_word_and_a_command(tmp_path):
+    done = demo(tmp_path, "--speed", "0")
+    assert done.returncode == 0, done.stderr
+    assert 'Wake word "robot". Command "stop"' in done.stdout
+    passed = [row for row in read_utterances(tmp_path / "demo_output") if row.text]
+    assert passed[-1].command == "stop" and all(abs(row.azimuth_deg - 40) < 10 for row in passed)
 
 
 def test_the_simulator_gets_its_go_only_when_the_beamformer_has_found_the_recorder(rig, tmp_path):

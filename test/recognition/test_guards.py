@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from krylov_beam_ros.recognition.guards import looping, spoken_text
+from krylov_beam_ros.recognition.guards import before_loop, looping, spoken_text
 
 
 @given(st.lists(st.integers(0, 9), min_size=1, max_size=8), st.lists(st.integers(10, 999), max_size=9, unique=True))
@@ -13,6 +13,12 @@ def test_an_endless_phrase_is_stopped_and_kept_once_at_most(phrase, opening):
         if surplus := looping(tokens):
             break
     assert surplus and len(opening) < len(tokens) - surplus <= len(opening) + 2 * len(phrase)
+
+
+@given(st.lists(st.integers(0, 9), min_size=2, max_size=8, unique=True), st.integers(0, 7))
+def test_a_loop_is_traced_back_to_its_first_phrase_wherever_it_is_cut_off(phrase, cut):
+    assert before_loop([10, 11, *(phrase * 12)[: 12 * len(phrase) - cut]]) == 2 + len(phrase)
+    assert not before_loop([*phrase * 12, 10])
 
 
 def test_what_people_do_repeat_is_no_loop():

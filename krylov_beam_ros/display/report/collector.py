@@ -15,11 +15,18 @@ from . import page
 from .clips import History, write_clip
 
 PAGE, CLIPS = "report.html", "report_clips"
+NOT_ADDRESSED = "Not passed on: this talker had said no wake word."
 _EXCERPT_S, _EXCERPT_BEAMS = 10.0, 4
 _MOST_REJECTED_S = 3600.0
 """Later rejected sounds are listed without clips, which take 230 MB an hour."""
 _EMBEDDED_BYTES = 8 << 20
 """Up to so much sound goes into the page, which can then be sent alone. More would make it slow to open."""
+
+
+def remark(wake_word: str, command: str, confidence: float) -> str:
+    """The line that names an utterance's wake word and command, of which either may be empty."""
+    parts = [f'Wake word "{wake_word}".'] * bool(wake_word)
+    return " ".join(parts + [f'Command "{command}", with confidence {confidence:.2f}.'] * bool(command))
 
 
 class Report:
@@ -41,6 +48,8 @@ class Report:
         self._clips = 0
         self.words: Mapping[tuple[int, float], str] = {}
         """Texts that came after their utterances, by ``source_id`` and ``start_s``."""
+        self.remarks: dict[tuple[int, float], str] = {}
+        """A line to show under an utterance's text, by the same keys."""
 
     def add_input(self, samples: np.ndarray, first_sample: int) -> None:
         """Take a block of the stream."""
@@ -78,6 +87,7 @@ class Report:
         excerpts = [] if self._rows else self._write_excerpts()
         embed = sum(file.stat().st_size for file in (self._folder / CLIPS).glob("*")) <= _EMBEDDED_BYTES
         rows = [replace(row, text=self.words.get((row.source_id, row.start_s), row.text)) for row in self._rows]
+        rows = [replace(row, remark=self.remarks.get((row.source_id, row.start_s), "")) for row in rows]
         rows.sort(key=lambda row: (row.start_s, row.source_id))
         rejected = sorted(self._rejected, key=lambda row: row.start_s)
         content = page.Content(title, facts, warnings, sources, picture, note, rows, excerpts, rejected)
@@ -105,11 +115,10 @@ class Report:
             self._rejected_s += utterance.end_s - utterance.start_s
         if rows is self._rows or self._rejected_s <= _MOST_REJECTED_S:
             span = round(utterance.start_s * self._rate), round(utterance.end_s * self._rate)
-            heard = (self._history or History(0)).cut(*span)
-            clips = self._clip(heard, self._rate), self._clip(utterance.samples, VOICE_RATE)
-        rows.append(
-            page.Row(utterance.start_s, utterance.end_s, utterance.source_id, utterance.azimuth_deg, text, *clips)
-        )
+            microphone = (self._history or History(0)).cut(*span)
+            clips = self._clip(microphone, self._rate), self._clip(utterance.samples, VOICE_RATE)
+        origin = utterance.start_s, utterance.end_s, utterance.source_id, utterance.azimuth_deg
+        rows.append(page.Row(*origin, text, *clips, warning=utterance.warning))
 
     def _clip(self, samples: np.ndarray, sample_rate: float) -> str:
         self._clips += 1

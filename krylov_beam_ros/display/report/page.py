@@ -36,6 +36,8 @@ p { margin: .3rem 0; }
 .dot { display: inline-block; width: .7em; height: .7em; margin-right: .35em; border: 1px solid #000;
   border-radius: 50%; }
 .rejected .words { color: var(--faint); }
+.words small { display: block; }
+.words .warnings { color: inherit; padding: .1rem .5rem; }
 .who b { font-weight: 600; }
 audio { width: 100%; height: 2.2rem; }
 th, td { text-align: right; padding: .1rem 1.5rem .1rem 0; }
@@ -79,6 +81,9 @@ class Row:
     text: str
     microphone: str
     beam: str
+    remark: str = ""
+    """What the recogniser made of it, such as a command."""
+    warning: str = ""
 
 
 @dataclass(frozen=True)
@@ -135,7 +140,7 @@ def _sounds(content: Content, folder: Path | None) -> Iterator[str]:
             yield (
                 f'<div class="row {kind}"><span class="who"><b>{who} at {round(row.azimuth_deg) % 360}°</b><br>'
                 f"<small>{_clock(row.start_s)} to {_clock(row.end_s)}</small></span>"
-                f'<span class="words" dir="auto">{_text(row.text)}</span>'
+                f'<span class="words" dir="auto">{_text(row.text)}{_notes(row)}</span>'
                 f"{player(row.microphone, 'Microphone', index < _READY_ROWS)}"
                 f"{player(row.beam, 'Beam', index < _READY_ROWS)}</div>"
             )
@@ -151,6 +156,11 @@ def _sounds(content: Content, folder: Path | None) -> Iterator[str]:
         yield from table(content.rejected, "rejected", "Source", "Why")
 
 
+def _notes(row: Row) -> str:
+    notes = {"remark": row.remark, "warnings": row.warning}
+    return "".join(f'<small class="{kind}">{_text(text)}</small>' for kind, text in notes.items() if text)
+
+
 def _named(source_id: int) -> str:
     return f'<span class="dot" style="background:{source_colour(source_id)}"></span>#{source_id}'
 
@@ -158,7 +168,7 @@ def _named(source_id: int) -> str:
 def _sources(sources: Sequence[Mapping[str, Any]]) -> Iterator[str]:
     if not sources:
         return
-    yield "<h2>Sources</h2><table><tr><th>Source<th>Azimuth<th>Elevation<th>Heard for<th>Channel of the beams"
+    yield "<h2>Sources</h2><table><tr><th>Source<th>Azimuth<th>Elevation<th>Active for<th>Channel of the beams"
     for each in sources[:_MOST_SOURCES]:
         yield (
             f"<tr><td>{_named(each['id'])}<td>{round(each['azimuth_deg']) % 360}°<td>{round(each['elevation_deg'])}°"

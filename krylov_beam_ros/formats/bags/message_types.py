@@ -33,6 +33,8 @@ OUR_LAYOUTS = {
         "Utterance": _HEADER + "int32 source_id, int32 beam, " + _TALKER + "float64 sample_rate, float32[] data",
         "RejectedSound": "Utterance sound, float32 speech_probability, string reason",
         "Transcript": _HEADER + "int32 source_id, " + _TALKER + "string text, string language, float32 confidence",
+        "Command": _HEADER + "int32 source_id, " + _TALKER + "string command, float32 confidence",
+        "UtteranceWarning": _HEADER + "int32 source_id, float64 start_s, float64 end_s, string text",
         "SourcePosition": "uint32 id, geometry_msgs/Point position, float64[9] covariance, float32 position_std_m",
         "SourcePositionArray": _HEADER + "SourcePosition[] positions",
         "TrueSource": _DIRECTION + "float32 level_db, bool is_target",

@@ -19,7 +19,17 @@ from ..messages import (
 )
 from ..pose_messages import positions_fields, transform_fields
 from ..sound.recording import Recording
-from ..speech_messages import TRANSCRIPT, UTTERANCE, transcript_fields, utterance_fields, voice_fields
+from ..speech_messages import (
+    COMMAND,
+    TRANSCRIPT,
+    UTTERANCE,
+    UTTERANCE_WARNING,
+    command_fields,
+    transcript_fields,
+    utterance_fields,
+    voice_fields,
+    warning_fields,
+)
 from .message_types import POSITIONS, SOURCES, SPECTRUM, STATUS
 from .topics import stop_topic
 from .writer import BagWriter
@@ -78,6 +88,11 @@ class BagSession:
         fields = transcript_fields(self._header(utterance.start_s * self._rate), utterance, text, language, confidence)
         self._bag.write("transcripts", TRANSCRIPT, fields, self._now_ns)
 
+    def add_command(self, utterance: Utterance, command: str, confidence: float) -> None:
+        """Write the command that an utterance is."""
+        fields = command_fields(self._header(utterance.start_s * self._rate), utterance, command, confidence)
+        self._bag.write("commands", COMMAND, fields, self._now_ns)
+
     def _write_audio(self, topic: str, samples: np.ndarray, first_sample: int) -> None:
         fields = audio_fields(self._header(first_sample), samples, first_sample, self._rate)
         self._bag.write(topic, AUDIO_FRAME, fields, self._now_ns)
@@ -91,6 +106,10 @@ class BagSession:
             self._bag.write("voice", AUDIO_FRAME, voice_fields(header, output.voice), self._now_ns)
         for utterance in output.utterances:
             header = self._header(utterance.start_s * self._rate)
+            if utterance.warning:
+                self._bag.write(
+                    "utterance_warnings", UTTERANCE_WARNING, warning_fields(header, utterance), self._now_ns
+                )
             self._bag.write("utterances", UTTERANCE, utterance_fields(header, utterance), self._now_ns)
         for spectrum in output.spectra:
             header = self._header(spectrum.time_s * self._rate)

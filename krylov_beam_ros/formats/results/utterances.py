@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from ...dsp.results import VOICE_RATE, Utterance
 from ...errors import InputError
@@ -16,6 +17,8 @@ from ..text import read_text
 
 TABLE, FOLDER = "utterances.csv", "utterances"
 COLUMNS = ("start_s", "end_s", "source_id", "azimuth_deg", "elevation_deg", "file", "text")
+"""Those that every table has."""
+_LATER_COLUMNS = ("confidence", "command", "warning")
 _MOST_BYTES = 1 << 28
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 """How a cell begins that a spreadsheet would run, with any apostrophes before it, so that escaping can be undone."""
@@ -33,6 +36,10 @@ class StoredUtterance:
     file: str
     """Relative to the result folder."""
     text: str
+    confidence: float | None = None
+    """The command's if there is one, else the text's; None without either."""
+    command: str = ""
+    warning: str = ""
 
 
 def clip_name(index: int) -> str:
@@ -48,32 +55,47 @@ class UtteranceWriter:
         self.rows: list[StoredUtterance] = []
         (folder / FOLDER).mkdir()
 
-    def add(self, utterance: Utterance, text: str = "") -> StoredUtterance:
+    def add(
+        self, utterance: Utterance, text: str = "", confidence: float | None = None, command: str = ""
+    ) -> StoredUtterance:
         """Write one utterance."""
         file = clip_name(len(self.rows))
         with WavWriter(self._folder / file, VOICE_RATE, 1) as wav:
             wav.write(utterance.samples)
         direction = utterance.azimuth_deg, utterance.elevation_deg
-        self.rows.append(
-            StoredUtterance(utterance.start_s, utterance.end_s, utterance.source_id, *direction, file, text)
-        )
+        origin = utterance.start_s, utterance.end_s, utterance.source_id, *direction
+        self.rows.append(StoredUtterance(*origin, file, text, confidence, command, utterance.warning))
         return self.rows[-1]
 
     def add_words(self, words: Mapping[tuple[int, float], str]) -> None:
         """Take texts that came after their utterances, by ``source_id`` and ``start_s``."""
         self.rows = [replace(row, text=words.get((row.source_id, row.start_s), row.text)) for row in self.rows]
 
+    def amend(self, source_id: int, start_s: float, **cells: Any) -> None:
+        """Set cells of an utterance's row, by the names of their columns."""
+        self.rows = [replace(r, **cells) if (r.source_id, r.start_s) == (source_id, start_s) else r for r in self.rows]
+
     def finish(self) -> None:
         """Write the table, in the order in which the utterances began."""
         self.rows.sort(key=lambda row: (row.start_s, row.source_id))
         with (self._folder / TABLE).open("w", encoding="utf-8", newline="") as file:
             table = csv.writer(file, lineterminator="\n")
-            table.writerow(COLUMNS)
+            table.writerow(COLUMNS + _LATER_COLUMNS)
             for row in self.rows:
-                text = replace_controls(row.text, " ")
+                text, command, warning = map(_escaped, (row.text, row.command, row.warning))
+                confidence = "" if row.confidence is None else f"{row.confidence:.3f}"
                 times = f"{row.start_s:.6f}", f"{row.end_s:.6f}"
                 direction = f"{row.azimuth_deg:.3f}", f"{row.elevation_deg:.3f}"
-                table.writerow((*times, row.source_id, *direction, row.file, "'" * bool(_FORMULA.match(text)) + text))
+                table.writerow((*times, row.source_id, *direction, row.file, text, confidence, command, warning))
+
+
+def _escaped(text: str) -> str:
+    text = replace_controls(text, " ")
+    return "'" * bool(_FORMULA.match(text)) + text
+
+
+def _unescaped(cell: str) -> str:
+    return cell.removeprefix("'") if _FORMULA.match(cell) else cell
 
 
 def read_utterances(folder: Path) -> list[StoredUtterance]:
@@ -88,8 +110,10 @@ def read_utterances(folder: Path) -> list[StoredUtterance]:
         for cells in (cells for cells in table if "".join(cells).strip()):
             start, end, source, azimuth, elevation, file, text = (cells[names.index(name)].strip() for name in COLUMNS)
             start_s, end_s, *direction = (float(cell.replace(",", ".")) for cell in (start, end, azimuth, elevation))
-            text = text.removeprefix("'") if _FORMULA.match(text) else text
-            rows.append(StoredUtterance(start_s, end_s, int(source), direction[0], direction[1], file, text))
+            named = dict(zip(names, map(str.strip, cells)))
+            share, command, warning = (_unescaped(named.get(name, "")) for name in _LATER_COLUMNS)
+            words = _unescaped(text), float(share.replace(",", ".")) if share else None, command, warning
+            rows.append(StoredUtterance(start_s, end_s, int(source), direction[0], direction[1], file, *words))
     except InputError:
         raise
     except (ValueError, IndexError, csv.Error) as error:

@@ -8,11 +8,11 @@ from typing import Any
 from rclpy.node import Node
 from std_msgs.msg import Bool
 
-from krylov_beam_ros.msg import AudioFrame, RejectedSound, Transcript, Utterance
+from krylov_beam_ros.msg import AudioFrame, RejectedSound, Transcript, Utterance, UtteranceWarning
 
 from ...dsp.results import VOICE_RATE
 from ...formats.messages import header_fields
-from ...formats.speech_messages import has_direction, rejected_fields, utterance_fields, voice_fields
+from ...formats.speech_messages import has_direction, rejected_fields, utterance_fields, voice_fields, warning_fields
 from ..common.publishing import AUDIO_DEPTH, Outlet
 from . import hri_voices, pcm_output
 from .pipeline import Result
@@ -28,13 +28,14 @@ class SpeechOutputs:
     def __init__(self, node: Node, show: Callable[[Any], None]) -> None:
         self._node, self._show = node, show
         self._utterances = Outlet(node, Utterance, "utterances", _UTTERANCE_DEPTH)
+        self._warnings = Outlet(node, UtteranceWarning, "utterance_warnings", _UTTERANCE_DEPTH)
         self._rejected = Outlet(node, RejectedSound, "rejected_sounds", _UTTERANCE_DEPTH)
         self._counts = {"utterances": 0, "rejected_sounds": 0}
         self._last_rejected = ""
         self._voice = Outlet(node, AudioFrame, "voice", AUDIO_DEPTH)
         self._detected = Outlet(node, Bool, "voice/detected")
         self._pcm = pcm_output.PcmOutput(node, "voice") if pcm_output.is_installed() else None
-        self._told: tuple[bool, int] | None = None
+        self._last_detected: tuple[bool, int] | None = None
         self._hri: hri_voices.HriVoices | None = None
         node.create_subscription(Transcript, "transcripts", self._on_transcript, _UTTERANCE_DEPTH)
 
@@ -61,6 +62,8 @@ class SpeechOutputs:
         rate, voice = result.engine.sample_rate, result.output.voice
         for utterance in result.output.utterances:
             header = header_fields(result.time_ns(utterance.start_s * rate), frame_id)
+            if utterance.warning:
+                self._warnings.send(warning_fields(header, utterance))
             self._utterances.send(utterance_fields(header, utterance))
             self._counts["utterances"] += 1
         for sound in result.output.rejected:
@@ -73,15 +76,16 @@ class SpeechOutputs:
             self._last_rejected = f"{place}: {sound.reason}"
         if voice is not None and len(voice.samples):
             time_ns = result.time_ns(voice.first_sample * rate / VOICE_RATE)
-            self._tell(any(voice.speaking), voice.first_sample // _DETECTED_PERIOD)
+            self._publish_detected(any(voice.speaking), voice.first_sample // _DETECTED_PERIOD)
             if self._voice.wanted:
                 self._voice.send(voice_fields(header_fields(time_ns, frame_id), voice))
             for pcm in filter(None, (self._pcm, beam_pcm)):
                 pcm.send_voice(time_ns, frame_id, voice.samples)
         if self._hri is not None:
+            self._hri.locate(result.fixed_frame, result.output)
             self._hri.publish(result.time_ns(result.output.first_sample), frame_id, result.output, result.last)
         if result.last or not result.engine.settings.mode.separates_talkers:
-            self._tell(False, -1)
+            self._publish_detected(False, -1)
             for pcm in filter(None, (self._pcm, beam_pcm)):
                 pcm.end_voice(frame_id)
 
@@ -91,7 +95,7 @@ class SpeechOutputs:
             if self._hri is not None:
                 self._hri.say(transcript)
 
-    def _tell(self, speaking: bool, period: int) -> None:
-        if (speaking, period) != self._told:
-            self._told = speaking, period
+    def _publish_detected(self, speaking: bool, period: int) -> None:
+        if (speaking, period) != self._last_detected:
+            self._last_detected = speaking, period
             self._detected.send({"data": speaking})

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ...display.report.collector import Report
+from ...display.report.collector import Report, remark
 from ...dsp.results import HeardSource, RejectedSound, Utterance
 from ...formats.results.utterances import UtteranceWriter
 from ...formats.results.writer import PICTURE
+from ...recognition.phrases import find_phrases
 
 _HISTORY_S = 100.0
 """The longest utterance, and the most that the demo lets the beamformer fall behind."""
@@ -26,7 +27,11 @@ class Listening:
         self.speech, self.transcribed = speech, transcribed
         self._report = Report(folder, sample_rate, channel, _HISTORY_S * speech)
         self._table = UtteranceWriter(folder) if speech else None
-        self._words: dict[tuple[int, float], str] = {}
+        self._transcripts: dict[tuple[int, float], Any] = {}
+        self._commands: dict[tuple[int, float], Any] = {}
+        self._warnings: dict[tuple[int, float], str] = {}
+        self.wake_words: Sequence[str] = ()
+        """The transcriber's."""
         self.count = 0
         """Of utterances."""
 
@@ -40,7 +45,7 @@ class Listening:
 
     def add_utterance(self, message: Any) -> None:
         """Take an ``Utterance``."""
-        utterance = Utterance(*_fields(message))
+        utterance = Utterance(*_fields(message), self._warnings.get((message.source_id, message.start_s), ""))
         self.count += 1
         self._report.add_utterance(utterance)
         if self._table:
@@ -54,17 +59,50 @@ class Listening:
 
     def add_transcript(self, message: Any) -> None:
         """Take a ``Transcript``."""
-        self._words[message.source_id, message.start_s] = message.text
+        self._transcripts[message.source_id, message.start_s] = message
+
+    def add_command(self, message: Any) -> None:
+        """Take a ``Command``."""
+        self._commands[message.source_id, message.start_s] = message
+
+    def add_warning(self, message: Any) -> None:
+        """Take an ``UtteranceWarning``."""
+        self._warnings[message.source_id, message.start_s] = message.text
+
+    def events(self) -> list[str]:
+        """A line for each utterance with a wake word or a command."""
+        return [
+            f"{each.start_s:5.1f} s, source {each.source_id} at azimuth {round(each.azimuth_deg) % 360}: {found}"
+            for key, each in self._transcripts.items()
+            if (found := self._remark(key))
+        ]
+
+    def _remark(self, key: tuple[int, float]) -> str:
+        wake_word = next((found for found, _, _ in find_phrases(self._transcripts[key].text, self.wake_words)), "")
+        command = self._commands.get(key)
+        return remark(wake_word, command.command, command.confidence) if command else remark(wake_word, "", 0.0)
 
     def write(self, title: str, facts: str, problems: Sequence[str], sources: Sequence[HeardSource], page: str) -> None:
         """Write the table and the page."""
         note = "For the words, add --transcribe." if self.speech else "For utterances, add --set beam_mode=speech."
+        words = {key: transcript.text for key, transcript in self._transcripts.items()}
         if self._table:
-            self._table.add_words(self._words)
+            self._table.add_words(words)
+            for key, transcript in self._transcripts.items():
+                self._table.amend(*key, confidence=transcript.confidence)
+            for key, command in self._commands.items():
+                self._table.amend(*key, command=command.command, confidence=command.confidence)
+            for key, warning in self._warnings.items():
+                self._table.amend(*key, warning=warning)
             self._table.finish()
-        self._report.words = self._words
+        self._report.words = words
+        if self._table and self.wake_words:
+            self._report.remarks = {(row.source_id, row.start_s): "Not passed on." for row in self._table.rows}
+        self._report.remarks |= {key: self._remark(key) for key in self._transcripts}
         found = [asdict(source) for source in sources]
         note = "The words are Whisper's." if self.transcribed else note
+        if self.wake_words:
+            note += f' Only a talker who has lately said "{self.wake_words[0]}" is passed on; --transcribe writes all.'
         self._report.write(title, [facts], problems, found, self._folder / PICTURE, note, page)
 
 

@@ -20,6 +20,7 @@ from typing import Any
 import soundfile
 import yaml
 
+from ...dependencies import root_cause
 from ...display.console import say, warn
 from ...dsp.engine import Engine
 from ...dsp.results import HeardSource
@@ -33,7 +34,9 @@ from ...formats.results import speech_files
 from ...formats.results import writer as results
 from ...formats.results.folder import staged_folder
 from ...formats.sound.wav import WavWriter
-from ...recognition.whisper import DEFAULT_MODEL, check_installed
+from ...recognition.dialogue import DialogueSettings
+from ...recognition.models import ModelFiles
+from ...recognition.whisper import DEFAULT_MODEL, check_installed, installed_backends
 from ...simulation import conversation
 from ...simulation.scenes import make_scene
 from ..common.base import run_node
@@ -48,6 +51,7 @@ _SCENES = {
 """Each one's array, unless another is given, and its title."""
 _SCENE_RATE = 16000.0
 _FILES = (results.PICTURE, results.BEAMS, results.SPECTRUM, results.BAG)
+_LISTS = ("vocabulary", "commands", "wake_words")
 _PR_SET_PDEATHSIG = 1
 
 
@@ -56,6 +60,9 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("input", nargs="*", metavar="FILE", help="a recording; by default a synthetic scene is played")
     parser.add_argument("--scene", choices=_SCENES, help="default conversation, for any array that it suits")
     parser.add_argument("--transcribe", nargs="?", const=DEFAULT_MODEL, metavar="MODEL", help="write down the words")
+    parser.add_argument("--no-words", action="store_true", help="do not start the transcriber, though it is installed")
+    for name in _LISTS:
+        parser.add_argument("--" + name.replace("_", "-"), metavar="FILE_OR_LIST", help=f"the transcriber's {name}")
     parser.add_argument("--array", metavar="NAME_OR_FILE", help="a preset or a geometry file")
     parser.add_argument("--out", default="demo_output", metavar="DIR", help="for the results; default demo_output")
     parser.add_argument("--duration", type=float, default=20.0, metavar="S", help="default 20; 0 plays all of FILE")
@@ -80,6 +87,7 @@ def _check(args: argparse.Namespace) -> tuple[Settings, str]:
         raise InputError("--scene is played in place of a recording; give one or the other")
     if not args.input:
         _choose_scene(args, settings)
+    _choose_dialogue(args)
     talk = args.scene == "conversation" or args.transcribe is not None
     settings, _, warnings = settings_from(args, Settings(beam_mode="speech") if talk else None)
     if (args.input or talk) and settings.scan_rate_hz and not aims_beams(args):
@@ -124,6 +132,33 @@ def _choose_scene(args: argparse.Namespace, settings: Settings) -> None:
         args.array, args.sample_rate = _SCENES[args.scene][0], args.sample_rate or _SCENE_RATE
 
 
+def _choose_dialogue(args: argparse.Namespace) -> None:
+    """Where the light back end is installed, the conversation shows its wake word and command without being asked."""
+    listed = any(getattr(args, name) for name in _LISTS)
+    if args.no_words and (listed or args.transcribe is not None):
+        raise InputError("--no-words leaves out the transcriber, which other options ask for; give one or the other")
+    if listed and args.transcribe is None:
+        args.transcribe = DEFAULT_MODEL
+    talk = args.scene == "conversation" and not args.no_words
+    if talk and settings_from(args, Settings(beam_mode="speech"))[0].mode.separates_talkers:
+        if args.transcribe is None and "ctranslate2" in installed_backends() and _has_default_model():
+            args.transcribe = DEFAULT_MODEL
+            args.wake_words = conversation.WAKE_WORD if args.wake_words is None else args.wake_words
+        args.commands = ", ".join(conversation.COMMANDS) if args.commands is None else args.commands
+    args.expected = DialogueSettings.read(vars(args)).expected
+
+
+def _has_default_model() -> bool:
+    say(f"Loading {DEFAULT_MODEL}; the first run downloads it. --no-words leaves it out.", sys.stderr)
+    try:
+        with interruptible():
+            ModelFiles(DEFAULT_MODEL)
+    except Exception as error:  # The hub's client has many exceptions of its own.
+        warn(f"the demo runs without words, since {DEFAULT_MODEL} cannot be loaded: {root_cause(error)}.")
+        return False
+    return True
+
+
 def _check_folder(folder: Path, inputs: list[str]) -> None:
     """Only an earlier demo's results may be replaced."""
     for given in inputs:
@@ -152,7 +187,8 @@ def _parameter_file(args: argparse.Namespace, settings: Settings, scratch: Path)
     beamformer = {"array": str(args.array), "max_latency_s": 60.0, **dataclasses.asdict(settings)}
     sections = {"/**/simulator": simulator, "/**/beamformer": beamformer}
     if args.transcribe is not None:
-        sections["/**/transcriber"] = {"model": args.transcribe, "max_waiting": 500}
+        lists = {name: getattr(args, name) or "" for name in _LISTS}
+        sections["/**/transcriber"] = {"model": args.transcribe, "max_waiting": 500, "max_age_s": 0.0, **lists}
     path = scratch / "parameters.yaml"
     path.write_text(yaml.safe_dump({node: {"ros__parameters": values} for node, values in sections.items()}))
     return path
@@ -198,6 +234,7 @@ def _play(args: argparse.Namespace, settings: Settings, title: str, folder: Path
         nodes = [stack.enter_context(_node_process(name, words, scratch)) for name in names]
         rate, channel = args.stream
         listening = Listening(folder, rate, channel, settings.mode.separates_talkers, transcribed)
+        listening.wake_words = args.expected.wake_words
 
         def make() -> Recorder:
             made.append(Recorder(title, folder, stack, nodes, listening))
@@ -205,16 +242,16 @@ def _play(args: argparse.Namespace, settings: Settings, title: str, folder: Path
             return made[0]
 
         run_node(make)
-        heard = made[0] if made and made[0].status is not None else None
-        if heard is not None:
-            heard.draw(() if settings.follow_sources else settings.beam_directions_deg)
-            facts = f"{heard.played_s:.1f} s at {rate:g} Hz, with {settings.beam_mode} beams."
-            listening.write(title, facts, list(heard.problems.values()), heard.heard, page)
-    if heard is None:
+        recorder = made[0] if made and made[0].status is not None else None
+        if recorder is not None:
+            recorder.draw(() if settings.follow_sources else settings.beam_directions_deg)
+            facts = f"{recorder.played_s:.1f} s at {rate:g} Hz, with {settings.beam_mode} beams."
+            listening.write(title, facts, list(recorder.problems.values()), recorder.heard, page)
+    if recorder is None:
         raise InputError("the demo ended before the first beam, so there are no results; play more audio")
     if settings.follow_sources:
-        _keep_channels(folder / results.BEAMS, 1 + heard.last_channel)
-    return heard
+        _keep_channels(folder / results.BEAMS, 1 + recorder.last_channel)
+    return recorder
 
 
 def _keep_channels(path: Path, count: int) -> None:
@@ -248,18 +285,20 @@ def main() -> int:
         earlier = speech_files.NAMES if results.maker_of(out) == "demo" else ()
         obsolete, page = speech_files.replaced_files(out, earlier, args.input, speech), speech_files.page_name(out)
         with staged_folder(out, [*_FILES, *obsolete]) as folder:
-            heard = _play(args, settings, title, folder, page)
+            recorder = _play(args, settings, title, folder, page)
     except InputError as error:
         say(f"demo: {error}", sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
     say(
-        f"Played {heard.played_s:.1f} s and lost {heard.status.lost_samples} samples. "
-        f"Lowest WNG {heard.min_wng_db:.2f} dB, against a floor of {heard.status.wng_floor_db:.2f} dB."
+        f"Played {recorder.played_s:.1f} s and lost {recorder.status.lost_samples} samples. "
+        f"Lowest WNG {recorder.min_wng_db:.2f} dB, against a floor of {recorder.status.wng_floor_db:.2f} dB."
     )
     if settings.follow_sources:
-        _say_channels(heard.followed)
+        _say_channels(recorder.followed)
+    for line in recorder.listening.events():
+        say(line)
     written = [name for name in (*_FILES, *speech_files.NAMES[:2] * speech, page) if (out / name).exists()]
     say(f"Results in {args.out}: {', '.join(written)}")
     say(f"To {'hear each talker, before and after' if speech else 'look and listen'}, open {out / page}")

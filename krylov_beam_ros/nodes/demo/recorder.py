@@ -1,4 +1,4 @@
-"""The demo's own node: the terminal view, which also keeps what it hears."""
+"""The demo's own node: the terminal view, which also records what it receives."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from rclpy.serialization import serialize_message
 from std_msgs.msg import Bool
 from visualization_msgs.msg import MarkerArray
 
-from krylov_beam_ros.msg import AudioFrame, RejectedSound, Utterance
+from krylov_beam_ros.msg import AudioFrame, Command, RejectedSound, Utterance, UtteranceWarning
 
 from ...display.bearing_time import save_bearing_time
 from ...dsp.array.directions import angles_of, vector_of
@@ -80,6 +80,8 @@ class Recorder(View):
         if listening and listening.speech:
             self.listen(Utterance, "utterances", lambda _: None)
             self.listen(RejectedSound, "rejected_sounds", lambda _: None)
+            self.listen(Command, "commands", listening.add_command)
+            self.listen(UtteranceWarning, "utterance_warnings", listening.add_warning)
             self.listen(AudioFrame, "voice", lambda _: None)
             self.create_subscription(Bool, "voice/detected", self._on_detected, AUDIO_DEPTH)
         for topic in ("markers", "truth_markers"):
@@ -127,6 +129,7 @@ class Recorder(View):
         found = wanted <= set(self._figures.get("subscribed_outputs", "").split())
         if self.listening and self.listening.transcribed:  # the beamformer and this node take its transcripts
             found &= int(self._figures.get("subscribers", 0)) >= 2
+            found &= int(self._figures.get("command_subscribers", 0)) >= 1
         if found and not self._connected:
             self._connected = True
             self.listen(AudioFrame, "audio", self._on_audio)

@@ -29,7 +29,8 @@ COMMON = {
 }
 _OF_LAUNCH = "launch-prefix launch-prefix-filter emulate_tty sigterm_timeout sigkill_timeout log_level".split()
 """What launch itself reads, or hands on."""
-_TEXT = ("array", "device", "fixed_frame", "frame_id", "input", "language", "model", "scene", "topic")
+_TEXT = {"array", "device", "fixed_frame", "frame_id", "input", "language", "model", "scene", "topic"}
+_TEXT |= {"vocabulary", "commands", "wake_words", "exempt_commands"}
 _FLAGS = {"loop", "use_sim_time", *(name for name, spec in SPECS.items() if spec.kind is bool)}
 BOOLEANS = dict.fromkeys(("true", "1", "yes", "on"), True) | dict.fromkeys(("false", "0", "no", "off", ""), False)
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"

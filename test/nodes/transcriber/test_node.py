@@ -1,6 +1,7 @@
 """From a sound card to each talker's words."""
 
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -10,11 +11,11 @@ pytest.importorskip("rclpy")
 from krylov_beam_ros.dsp.results import Utterance as Spoken
 from krylov_beam_ros.formats.messages import header_fields
 from krylov_beam_ros.formats.speech_messages import utterance_fields
-from krylov_beam_ros.msg import AudioFrame, Transcript, Utterance
+from krylov_beam_ros.msg import AudioFrame, Command, Transcript, Utterance
 from krylov_beam_ros.nodes.common.publishing import Outlet
 from krylov_beam_ros.simulation.conversation import script
 
-from ...conversation import AZIMUTHS_DEG, MODEL, SPEECH, needs_whisper, talk, words
+from ...conversation import AZIMUTHS_DEG, MODEL, SPEECH, needs_whisper, sentence, talk, words
 
 pytestmark = needs_whisper
 
@@ -22,7 +23,7 @@ pytestmark = needs_whisper
 @pytest.fixture(scope="module")
 def transcriber(module_rig):
     transcripts = module_rig.collect(Transcript, "transcripts")
-    process = module_rig.start("transcriber", model=MODEL)
+    process = module_rig.start("transcriber", model=MODEL, max_age_s=0)
     module_rig.until(lambda: module_rig.figures("transcriber").get("subscribers") == "1", 600)  # it may download
     return process, transcripts
 
@@ -43,6 +44,84 @@ def test_a_flood_is_thinned_from_its_oldest_end_and_counted(module_rig, transcri
     assert "needs 16000 Hz" in process.log and "overload" in process.log
     assert (transcripts[-1].header.frame_id, transcripts[-1].header.stamp.nanosec) == ("head", 7)
     assert rig.set("max_waiting", 8, "transcriber").successful
+
+
+def _say(outlet, talker, samples, at_s=0):
+    spoken = Spoken(talker, 0, 40.0, 0.0, at_s, at_s + len(samples) / 16000, samples)
+    outlet.send(utterance_fields(header_fields(round(at_s * 1e9), "head"), spoken))
+
+
+def _count(rig, name):
+    return int(rig.figures("transcriber")[name])
+
+
+def test_the_lists_change_while_it_runs_and_a_wake_word_gates_each_talker(module_rig, transcriber):
+    rig, (_, transcripts) = module_rig, transcriber
+    transcripts.clear()
+    commands, outlet = rig.collect(Command, "commands"), Outlet(rig.node, Utterance, "utterances", 100)
+    lists = {"commands": ["go on", "stop"], "wake_words": "robot", "language": ["en", "de"], "max_age_s": 0.0}
+    for name, value in lists.items():
+        assert rig.set(name, value, "transcriber").successful
+    for name, value, said in (("language", "elvish", "no language"), ("commands", [True, False], "quote it")):
+        assert said in rig.set(name, value, "transcriber").reason
+    assert rig.get("commands", "transcriber") == "go on, stop"
+    rig.until(lambda: outlet.wanted and _count(rig, "command_subscribers"))
+    for talker, index, at_s in ((1, 2, 1), (1, -1, 5), (2, 1, 7), (1, 2, 8), (1, 2, 60)):
+        _say(outlet, talker, sentence(index), at_s)
+    rig.until(lambda: _count(rig, "not_addressed") == 3 and not _count(rig, "waiting") and commands)
+    assert [(each.source_id, each.start_s) for each in transcripts] == [(1, 5), (1, 8)]
+    assert [(each.command, each.source_id, each.azimuth_deg) for each in commands] == [("stop", 1, 40.0)]
+    for name in ("commands", "wake_words", "language"):
+        assert rig.set(name, "", "transcriber").successful
+
+
+def test_a_command_overtakes_sentences_and_parameters_are_answered_meanwhile(module_rig, transcriber):
+    rig, (_, transcripts) = module_rig, transcriber
+    assert rig.set("max_age_s", 0.0, "transcriber").successful
+    transcripts.clear()
+    outlet = Outlet(rig.node, Utterance, "utterances", 100)
+    rig.until(lambda: outlet.wanted)
+    for _ in range(4):
+        _say(outlet, 2, np.concatenate([sentence(0), sentence(2)]))
+    _say(outlet, 1, sentence(-1))
+    assert rig.get("max_waiting", "transcriber") == 8 and len(transcripts) < 4
+    rig.until(lambda: len(transcripts) == 5)
+    assert 1 in [each.source_id for each in transcripts[:3]]
+
+
+def test_what_a_frozen_node_gets_late_or_never_is_counted(module_rig, transcriber):
+    rig, (process, transcripts) = module_rig, transcriber
+    assert rig.set("max_age_s", 1.0, "transcriber").successful
+    outlet = Outlet(rig.node, Utterance, "utterances", 1)
+    rig.until(lambda: outlet.wanted and not _count(rig, "waiting"))
+    received, skipped = _count(rig, "received"), _count(rig, "skipped")
+    _say(outlet, 1, np.zeros(16, np.float32))
+    rig.until(lambda: _count(rig, "received") > received)
+    transcripts.clear()
+    process.process.send_signal(signal.SIGSTOP)
+    for _ in range(40):  # more than the transport and the publisher hold
+        _say(outlet, 1, sentence(0))
+    time.sleep(2)
+    process.process.send_signal(signal.SIGCONT)
+    rig.until(lambda: _count(rig, "skipped") == skipped + 40, 60)
+    assert _count(rig, "lost") and _count(rig, "stale") and not transcripts and "did not run" in process.log
+    assert rig.set("max_age_s", 0.0, "transcriber").successful
+
+
+def test_what_was_under_way_when_the_node_froze_is_stale_too(module_rig, transcriber):
+    rig, (process, transcripts) = module_rig, transcriber
+    assert rig.set("max_age_s", 1.0, "transcriber").successful
+    outlet = Outlet(rig.node, Utterance, "utterances", 100)
+    rig.until(lambda: outlet.wanted)
+    stale = _count(rig, "stale")
+    transcripts.clear()
+    _say(outlet, 1, np.concatenate([sentence(index) for index in range(6)]))
+    assert rig.get("max_age_s", "transcriber") == 1.0
+    process.process.send_signal(signal.SIGSTOP)
+    time.sleep(2)
+    process.process.send_signal(signal.SIGCONT)
+    rig.until(lambda: _count(rig, "stale") > stale or transcripts)
+    assert not transcripts and rig.set("max_age_s", 0.0, "transcriber").successful
 
 
 def test_a_conversation_at_48_khz_gives_each_talkers_words_with_their_direction(card, module_rig, transcriber):
