@@ -1,0 +1,1 @@
+"""The recogniser on real commands and orders in rooms: accuracy, cost and latency."""
