@@ -44,7 +44,7 @@ def read_phrases(given: str, name: str) -> tuple[str, ...]:
         lines = [line for line in read_text(path, kind="a list of phrases").split("\n") if line.strip()[:1] != "#"]
         if not any(line.strip() for line in lines):
             raise InputError(f"{name}: {path} holds no phrase; write one on each line")
-    elif "\n" in given:
+    elif "\n" in given and path[:1] + path[-1:] != "[]":  # YAML may fold a long list over several lines.
         lines = given.split("\n")
     else:
         lines = [item.strip().strip("'\"") for item in given.strip().removeprefix("[").removesuffix("]").split(",")]

@@ -6,7 +6,7 @@ from krylov_beam_ros.recognition.dialogue import DialogueSettings
 from krylov_beam_ros.recognition.phrases import find_phrases, respelled
 
 
-@pytest.mark.parametrize("given", ["yes, go on", "[yes, 'go on']", ["yes", "go on", "yes"], "yes\n go  on\n", "FILE"])
+@pytest.mark.parametrize("given", ["yes, go on", "[yes,\n 'go on']", ["yes", "go on", "yes"], "yes\n go  on\n", "FILE"])
 def test_a_list_has_several_forms(given, tmp_path):
     (tmp_path / "list").write_text("yes\r\n\r\n# a remark\r\ngo on\r\n", encoding="utf-16")
     settings = DialogueSettings.read({"commands": str(tmp_path / "list") if given == "FILE" else given})
