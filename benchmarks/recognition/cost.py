@@ -20,12 +20,12 @@ from krylov_beam_ros.recognition.phrases import Expected
 from krylov_beam_ros.recognition.whisper import DEFAULT_MODEL, Whisper
 
 from ..accuracy.store import RATE
-from ..real_sound import material
+from ..real_sound import commands, material
 from ..real_sound.material import Clip
 from . import scenes
 from .scenes import Figures, Plan, is_from
 
-_ARRAY, _SPEECH = "respeaker_usb_v2", {"beam_mode": "speech", "follow_sources": True}
+_SPEECH = {"beam_mode": "speech", "follow_sources": True}
 _BLOCK = 256
 _REQUIREMENTS = Path(__file__).parents[2] / "requirements"
 
@@ -48,13 +48,16 @@ def cpu(plan: Plan) -> Figures:
 
     torch.set_num_threads(1)
     transformers.logging.set_verbosity_error()
+    transformers.logging.disable_progress_bar()
     scene, found = scenes.spoken(_calls(plan), "simulated", plan.seed(0), plan.kitchen), list[Utterance]()
     pipeline = transformers.pipeline("automatic-speech-recognition", DEFAULT_MODEL, device="cpu")
     options = {"language": "en", "num_beams": 1, "max_new_tokens": 24}
     whisper, listed = Whisper(language="en", threads=1), Expected(commands=tuple(scenes.command_list()))
+    with commands.scratch() as folder:
+        array = load_array(str(commands.write_geometry(scene, folder)))
     with threadpool_limits(1):
-        Engine(load_array(_ARRAY), RATE, Settings(**_SPEECH)).push(scene.samples[: 5 * RATE])
-        engine = Engine(load_array(_ARRAY), RATE, Settings(**_SPEECH))
+        Engine(array, RATE, Settings(**_SPEECH)).push(scene.samples[: 5 * RATE])
+        engine = Engine(array, RATE, Settings(**_SPEECH))
         beams_s = _cpu_s(lambda: found.extend(engine.push(scene.samples).utterances))
         sounds = [each.samples for each in found if is_from(each, scene.labels[0])]
         times_s = [
@@ -125,10 +128,11 @@ def latency(plan: Plan) -> Figures:
 
     calls = _calls(plan)
     scene = scenes.spoken(calls, "simulated", plan.seed(0), "television")
-    with _transcriber(wake_words="robot", exempt_commands=scenes.command_list()) as (rig, _):
+    lists = {"wake_words": "robot", "exempt_commands": scenes.command_list()}
+    with commands.scratch() as folder, _transcriber(**lists) as (rig, _):
         received: list[tuple[Any, float]] = []
         rig.node.create_subscription(msg.Command, "commands", lambda m: received.append((m, time.monotonic())), 100)
-        rig.start("beamformer", array=_ARRAY, **_SPEECH)
+        rig.start("beamformer", array=commands.write_geometry(scene, folder), **_SPEECH)
         publisher = rig.node.create_publisher(msg.AudioFrame, "audio", 1000)
         rig.connect(publisher)
         rig.until(lambda: "utterances" in rig.figures()["subscribed_outputs"])
@@ -138,6 +142,9 @@ def latency(plan: Plan) -> Figures:
                 rig.spin(left_s)
             if len(block := scene.samples[first : first + _BLOCK]):
                 publisher.publish(frame(block, first, RATE))
+        sent = int(rig.figures()["utterances"])
+        rig.until(lambda: int(rig.figures("transcriber")["received"]) >= sent)
+        rig.until(lambda: rig.figures("transcriber")["waiting"] == "0")
         figures = rig.figures("transcriber")
     waits_s = [
         at_s - origin_s - (label.start_s - clip.span_s()[0] + clip.span_s(0.99)[1])
@@ -148,4 +155,7 @@ def latency(plan: Plan) -> Figures:
     yield "Commands named, live", f"{len(waits_s)} of {len(calls)}"
     if waits_s:
         yield "From a command's end to its message", f"median {np.median(waits_s):.2f} s, longest {max(waits_s):.2f} s"
-    yield "Utterances not passed on; skipped", f"{figures['not_addressed']}; {figures['skipped']}"
+    yield (
+        "Utterances received; not passed on; skipped",
+        "; ".join(figures[n] for n in ("received", "not_addressed", "skipped")),
+    )
