@@ -80,7 +80,8 @@ def devices(pairs: Sequence[Pair]) -> Iterator[Row]:
     yield "The loudspeaker alone gives an utterance", *(f"{count:.0f} of {len(alone)}" for count in counts)
     removed = [f"{np.median([pair.erle_db(sound) for pair, sound in zip(alone, own)]):.0f} dB" for own in theirs]
     yield "Echo removed from `voice`", f"{np.median(voice):.0f} dB", *removed
-    yield "Echo removed from the loudest beam", f"{min(np.median(beams), 99):.0f} dB", "", ""
+    beam_db = np.median(beams)  # Without a source, the beams are digital silence.
+    yield "Echo removed from the loudest beam", "all" if beam_db > 80 else f"{beam_db:.0f} dB", "", ""
 
 
 def words(pairs: Sequence[Pair], tuning: bool) -> Iterator[Row]:
