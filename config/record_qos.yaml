@@ -18,3 +18,5 @@
 /utterances: *deep
 /transcripts: *deep
 /rejected_sounds: *deep
+/commands: *deep
+/utterance_warnings: *deep

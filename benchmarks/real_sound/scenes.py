@@ -40,7 +40,7 @@ class Scene:
     """(n,) what the talker says."""
 
 
-class _Room:
+class Room:
     """Two places in a room: 0 is the talker's, and 1 lies 70 to 180 degrees away (90 in a measured room)."""
 
     def __init__(self, kind: str, seed: int, seconds: float, near_m: float | None = None) -> None:
@@ -96,7 +96,7 @@ class _Room:
 
 def first_word(clip: Clip, room: str, seed: int, beside: str | np.ndarray = "quiet") -> Scene:
     """A clip 3 s into the stream: in ``quiet``, beside a ``television``, or beside a recording; each 5 dB under it."""
-    stage = _Room(room, seed, 4.5 + len(clip.samples) / RATE)
+    stage = Room(room, seed, 4.5 + len(clip.samples) / RATE)
     stage.say(clip, 3.0)
     if isinstance(beside, np.ndarray):
         stage.play(np.resize(np.roll(beside, -stage.random.integers(len(beside))), stage.count), -5.0)
@@ -108,7 +108,7 @@ def first_word(clip: Clip, room: str, seed: int, beside: str | np.ndarray = "qui
 def repeated_calls(clips: Sequence[Clip], room: str, seed: int) -> Scene:
     """Clips from one place, 3 to 8 s apart."""
     starts_s = np.cumsum(np.random.default_rng(seed).uniform(3, 8, len(clips)))
-    stage = _Room(room, seed, starts_s[-1] + 3)
+    stage = Room(room, seed, starts_s[-1] + 3)
     for clip, start_s in zip(clips, starts_s):
         stage.say(clip, float(start_s))
     return stage.scene()
@@ -116,14 +116,14 @@ def repeated_calls(clips: Sequence[Clip], room: str, seed: int) -> Scene:
 
 def other_sound(clip: Clip, room: str, seed: int) -> Scene:
     """A sound as loud as a talker, 2 s into the stream, and nobody who talks."""
-    stage = _Room(room, seed, 3.5 + len(clip.samples) / RATE)
+    stage = Room(room, seed, 3.5 + len(clip.samples) / RATE)
     stage.play(np.pad(clip.samples, (2 * RATE, 0)), 10 * np.log10(len(clip.samples) / (len(clip.samples) + 2 * RATE)))
     return stage.scene()
 
 
 def sentences(kind: str, room: str, seed: int) -> Scene:
     """24 s of reading: ``quiet``; beside ``two``, a second reader as loud; or ``fan``, 0.7 m away and 5 dB louder."""
-    stage, names = _Room(room, seed, 24.0, 0.7 if kind == "fan" else None), readers.readers(seed)
+    stage, names = Room(room, seed, 24.0, 0.7 if kind == "fan" else None), readers.readers(seed)
     start_s = 1.0
     for sound, text in readers.sentences(names[0], stage.random):
         if start_s + len(sound) / RATE < 23.5:

@@ -15,7 +15,7 @@ from krylov_beam_ros.formats.labels import Label
 from ..accuracy.store import RATE, SHARED_DATA
 from ..real_sound import material
 from ..real_sound.material import Clip
-from ..real_sound.scenes import Scene, _Room
+from ..real_sound.scenes import Room, Scene
 from ..speech import readers
 
 _FIRST_S, _GAP_S = 3.0, 2.5
@@ -74,7 +74,7 @@ def other_talk(count: int, seed: int) -> list[Clip]:
 def spoken(clips: Sequence[Clip], room: str, seed: int, background: np.ndarray | str | None) -> Scene:
     """Clips from one place, 2.5 s apart, with a recording or a ``television`` 10 dB under them."""
     starts_s = _FIRST_S + np.cumsum([0, *(len(clip.samples) / RATE + _GAP_S for clip in clips)])
-    stage = _Room(room, seed, starts_s[-1] - 1)
+    stage = Room(room, seed, starts_s[-1] - 1)
     for clip, start_s in zip(clips, starts_s):
         stage.say(clip, float(start_s))
     if isinstance(background, np.ndarray):
