@@ -108,7 +108,8 @@ class EchoCanceller:
     def stop(self, time_s: float | None) -> None:
         """Drop the queued playback from a time on; None is now."""
         if isinstance(self._reference, Queue):
-            self._reference.stop(self._now_s if time_s is None else time_s)
+            self._cut_s = self._now_s if time_s is None else time_s
+            self._reference.stop(self._cut_s)
             self._stopped_at = self._reference.end
 
     def capture(self, block: np.ndarray, start: int, count: int, index: int, is_real: bool) -> None:
@@ -184,8 +185,8 @@ class EchoCanceller:
         self._state, self._next, self._stopped_at = "silent", -1, -1
         self._has_filtered = self._is_copy = False
         self._since_s, self._doubt = self._now_s, ("", -math.inf)
-        self._distrusted_s = self._masked_until_s = -math.inf
-        """When the residual estimate last proved too low, and until when a reply may have been cut short unseen."""
+        self._distrusted_s = self._cut_s = -math.inf
+        """When the residual estimate last proved too low, and when a reply was or may have been cut short."""
         self._awake_until_s = self._clipped_s = self._late_from_s = self._late_s = -math.inf
         self._lead_s = self._before = self._after = 0.0
 
@@ -212,7 +213,7 @@ class EchoCanceller:
         if late or (delay_s is not None and delay_s < -self._crossing_s - 0.001 and not isinstance(reference, Queue)):
             alignment.judge(False, True, now_s, hop_s)
             return "late"
-        if in_doubt or now_s < self._masked_until_s:
+        if in_doubt or 0 < now_s - self._cut_s < max(delay_s or 0.0, 0.0) + REACH_S:
             self.residual_shares = self._ones
         if self._is_copy or delay_s is None or self._filter is None:
             found_none = "searching" if alignment.active or self._state != "silent" else "silent"
@@ -280,7 +281,7 @@ class EchoCanceller:
         for time_s, index in queue.cuts:
             queued_s = index / queue.sample_rate
             if 0 <= now_s - time_s + _CUT_SEARCH_S < 2 * _CUT_SEARCH_S:
-                self._masked_until_s = time_s + max(self._alignment.delay_s or 0.0, 0.0) + REACH_S
+                self._cut_s = time_s
                 if not self._alignment.confirmed:
                     self._alignment.expect(now_s)
             if (
