@@ -290,6 +290,7 @@ class EchoCanceller:
             ):
                 queue.cut(time_s, index)
                 self._alignment.restart(time_s)
+                self._alignment.delay_s = None  # The filter has adapted to the unplayed rest, and must start anew.
                 self._search(raw, queue, end)
                 return
 

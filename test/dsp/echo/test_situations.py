@@ -40,6 +40,7 @@ def covered(utterances, start_s, end_s):
 def test_a_reply_that_is_cut_short_unannounced(shared_data, tmp_path):
     utterances, sources, _ = processed(shared_data, tmp_path, "interrupted")
     assert len(utterances) == 1 and only_the_talker(utterances, sources)
+    assert json.loads((tmp_path / "summary.json").read_text())["playback"]["removed_db"] > 12
 
 
 def test_a_muted_loudspeaker(shared_data, tmp_path):
