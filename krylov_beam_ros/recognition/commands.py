@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
-from scipy.special import expit, logsumexp
+import numpy as np
 
 from .backend import MOST_TOKENS, Hypothesis
 from .models import ModelFiles
@@ -26,7 +26,7 @@ Decode = Callable[[Sequence[int], int], Hypothesis]
 
 def confidence_of(score: float) -> float:
     """The probability that a phrase with this log probability was said."""
-    return float(expit(_SLOPE * (score - _EVEN_SCORE)))
+    return float(0.5 + 0.5 * np.tanh(0.5 * _SLOPE * (score - _EVEN_SCORE)))
 
 
 class PhraseScorer:
@@ -95,7 +95,7 @@ class PhraseScorer:
         return best, score
 
     def _score(self, path: Hypothesis, tokens: Sequence[int], steps: range) -> float:
-        return float(sum(logsumexp(path.log_probs[step][self._equivalents(tokens[step])]) for step in steps))
+        return float(sum(np.logaddexp.reduce(path.log_probs[step][self._equivalents(tokens[step])]) for step in steps))
 
     def _steps_to(self, path: Hypothesis, characters: int) -> int:
         """How many of a path's tokens spell so many characters of its text."""

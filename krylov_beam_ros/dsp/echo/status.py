@@ -10,7 +10,7 @@ TROUBLES = {
     "silent": "The playback reference has been silent so far. If the robot has spoken, its voice was not cancelled; "
     "check playback_channels, or what supplies the playback.",
     "late": "The playback reference comes after its echo, too late to cancel it; supply it before it is played.",
-    "wrong": "The microphones have no echo of the playback reference, so nothing is cancelled; check that the "
+    "wrong": "The microphones hear no echo of the playback reference, so nothing is cancelled; check that the "
     "loudspeaker is on, that the reference is what it plays and not the microphones' own signal, and that it is at "
     "most 2 s early or 0.5 s late.",
 }
