@@ -14,7 +14,7 @@ pytest.importorskip("rclpy")
 
 from krylov_beam_ros import kernels
 from krylov_beam_ros.kernels.building import cache
-from krylov_beam_ros.kernels.speech import resampling
+from krylov_beam_ros.kernels.speech import mvdr
 
 from ..feeding import SIZE, Feeder, noise, offline
 
@@ -30,7 +30,7 @@ def cache_without(folder, absent):
 
 
 def test_the_beams_go_on_while_speech_beams_are_compiled(rig, tmp_path):
-    feeder, samples = Feeder(rig, env=cache_without(tmp_path, resampling.hold)), noise(40)
+    feeder, samples = Feeder(rig, env=cache_without(tmp_path, mvdr.summarise)), noise(40)
     feeder.send(samples, range(20))
     feeder.wait_for(19 * SIZE)
     assert rig.set("beam_mode", "speech").successful and rig.get("beam_mode") == "speech"
