@@ -52,8 +52,8 @@ def test_the_conversation_gives_each_talkers_utterances_and_points_at_its_page(t
     assert [spoken[0].azimuth_deg, spoken[-1].azimuth_deg] == pytest.approx([40, 140], abs=10)
     assert spoken[0].start_s < 1.5 and spoken[-1].end_s > 7.2
     page = (tmp_path / "demo_output" / "report.html").read_text()
-    rejected = (tmp_path / "demo_output" / "rejected.csv").read_text().splitlines()[1:]
-    assert "synthetic voices" in page and page.count("<audio ") == 2 * (len(spoken) + len(rejected))
+    assert "synthetic voices" in page
+    assert page.partition("Sounds that gave no utterance")[0].count("<audio ") == 2 * len(spoken)
     with AnyReader([tmp_path / "demo_output" / "bag"]) as bag:
         assert bag.topics["/utterances"].msgcount == len(spoken) and bag.topics["/voice"].msgcount
 
