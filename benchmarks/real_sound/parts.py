@@ -144,10 +144,15 @@ def _written(plan: Plan, make: Callable[[], Scene]) -> dict[str, Figures]:
         heard |= {name: _PEERS[name](scene) for name in plan.peer_names()}
         heard |= {"The dry voice": peers.dry_sentences(scene)} if plan.peers else {}
         results = {"This package": ours} | {name: peers.write(folder / name, own, True) for name, own in heard.items()}
-        return {
+        figures = {
             name: commands.score(result, scene.labels + scene.others) | {"energy": _energy_share(scene, result)}
             for name, result in results.items()
         }
+    # Of a peer that wrote no text at all, ``score`` counts no words. Every word is then an error.
+    words = figures["This package"]["words"]
+    return {
+        name: own if own["words"] else own | {"words": words, "word_errors": words} for name, own in figures.items()
+    }
 
 
 def sentences(plan: Plan) -> None:
