@@ -84,7 +84,8 @@ def test_a_stop_beside_a_remapped_playback_drops_the_queued_reply(rig):
     stop = rig.node.create_publisher(Empty, "tts/audio/stop", 10)
     rig.connect(publisher, stop)
     with feeder.at_once():  # so the node finds all three waiting, and must put them in order itself
-        publisher.publish(frame(voice(3, 8.0)[:, None].astype(np.float32), 0, RATE, feeder.origin_ns))
+        # Short, so that all fit the transport's buffer: a stop that is sent again may come after the next reply.
+        publisher.publish(frame(voice(3, 1.0)[:, None].astype(np.float32), 0, RATE, feeder.origin_ns))
         stop.publish(Empty())
         publisher.publish(frame(PLAYED[:, None], 0, RATE, feeder.origin_ns))
     for each in (publisher, stop):
