@@ -39,8 +39,9 @@ class DirectSound:
 
     def process(self, level: float) -> bool:
         """Whether the next frame's power is more than reverberation explains."""
-        self._peak = max(self._kept * self._peak, level)
-        return level > self._margin * self._peak
+        peak = self._kept * self._peak
+        self._peak = level if level > peak else peak
+        return level > self._margin * peak
 
 
 class BeamActivity:
@@ -66,13 +67,16 @@ class BeamActivity:
             self._block_end_s = time_s + _FLOOR_BLOCK_S
             self._minima.append(math.inf)
             self._floor = min(self._minima)
-        if (
-            self._level < self._minima[-1] and time_s > self._start_s + _EARLY_INTERIM_S
-        ):  # Earlier frames are part empty.
+        age_s = time_s - self._start_s
+        if self._level < self._minima[-1] and age_s > _EARLY_INTERIM_S:  # Earlier frames are partly empty.
             self._minima[-1], self._floor = self._level, min(self._floor, self._level)
-        risen = power > _RISE * self._floor or time_s < self._start_s + _FLOOR_BLOCK_S
-        is_crosstalk = not all([self._level_range.process(level), self._share_range.process(self._share)])
-        return self._direct.process(level) and share > _SHARE and risen and not (beside_others and is_crosstalk)
+        near_peaks = self._level_range.process(level) & self._share_range.process(self._share)
+        return (
+            self._direct.process(level)
+            and share > _SHARE
+            and (power > _RISE * self._floor or age_s < _FLOOR_BLOCK_S)
+            and (near_peaks or not beside_others)
+        )
 
 
 @dataclass(frozen=True)
@@ -113,7 +117,10 @@ class Segmenter:
             return
         if self.first_s is None:
             self.first_s, self._interim_s = first_s, first_s + self._first_interim_s
-        self.first_s, self.last_s = min(self.first_s, first_s), max(self.last_s, last_s)
+        elif first_s < self.first_s:
+            self.first_s = first_s
+        if last_s > self.last_s:
+            self.last_s = last_s
         self._active_s += active_s
 
     def take_over(self, other: Segmenter) -> None:
@@ -121,6 +128,14 @@ class Segmenter:
         if other.first_s is not None:
             self.extend(other.first_s, other.last_s, other._active_s)
             other.discard()
+
+    def is_due(self, time_s: float, settings: Settings) -> bool:
+        """Whether ``advance`` may have anything to do. In most frames it has not."""
+        return self.first_s is not None and (
+            time_s >= self._interim_s
+            or time_s - self.last_s + _SMEAR_S >= settings.utterance_pause_s
+            or time_s - self.first_s + INTERIM_S / 2 >= settings.max_utterance_s / 2
+        )
 
     def advance(self, time_s: float, formed_s: float, settings: Settings, live: bool = True) -> SoundEvent | None:
         """Move on to a frame's time; the beam reaches ``formed_s``. Returns the event if it ends here."""

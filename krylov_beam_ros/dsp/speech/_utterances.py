@@ -124,15 +124,19 @@ class UtteranceDetector:
         self._close_untracked()
 
     def _process_talker(self, channel: int, time_s: float, cues: Cues, live: bool = True) -> None:
-        talker, formed_s = self.talkers[channel], min(time_s, self._held.end / VOICE_RATE)
+        talker, settings = self.talkers[channel], self._front.plan.settings
+        segmenter = talker.segmenter
         if talker.activity.process(time_s, cues[0], cues[1], len(self.talkers) > 1):
-            talker.segmenter.extend(time_s, time_s, self._hop_s * cues[0])
-        self._finish_talker(channel, talker.segmenter.advance(time_s, formed_s, self._front.plan.settings, live))
+            segmenter.extend(time_s, time_s, self._hop_s * cues[0])
+        if segmenter.is_due(time_s, settings):
+            formed_s = min(time_s, self._held.end / VOICE_RATE)
+            self._finish_talker(channel, segmenter.advance(time_s, formed_s, settings, live))
 
     def _scan(self, wait: bool = True) -> None:
         if detector := self._detector:
             for time_s in detector.scan(wait):
-                self._process_onsets(detector, time_s)
+                if self.untracked or detector.peak is not None:
+                    self._process_onsets(detector, time_s)
 
     def _process_onsets(self, detector: OnsetDetector, time_s: float) -> None:
         for onset, segmenter in list(self.untracked.items()):

@@ -7,6 +7,7 @@ magnitude spectra, four convolutions over them, an LSTM cell, and a logistic out
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -18,13 +19,15 @@ from ...errors import InputError
 from ..fourier import rfft
 from .interface import VadDecision
 
-_CHUNK, _CONTEXT, _FRAME = 512, 64, 256
+_CHUNK, _CONTEXT = 512, 64
 _STRIDES = (1, 2, 2, 1)
 _THRESHOLD, _CHUNKS = 0.7, 3
 """Speech is a mean probability over the threshold in so many chunks running. A higher one loses more words than it
 rejects noises, and a lower one passes as many noises as whispers."""
-_PEAK, _SILENT_CHUNKS = 1.0, 8
-"""The input is normalised to this peak, at which whispers do best, and the LSTM is primed with so much silence."""
+_SILENT_CHUNKS = 8
+"""The LSTM is primed with this much silence."""
+_BLOCK = 8
+"""Chunks that are computed together. Fewer stop sooner at the first speech, and take more calls."""
 
 
 def weights_file() -> Path | None:
@@ -56,10 +59,14 @@ class SileroVad:
         try:
             tensors = _read_safetensors(path)
             self._window = tensors["stft_conv.weight"][0, 0]  # The layer is a windowed DFT.
-            self._layers, length = [], 4
+            chunk = np.pad(np.arange(_CONTEXT + _CHUNK), (0, _CONTEXT), "reflect")
+            frames = sliding_window_view(chunk, len(self._window))[:: len(self._window) // 2]
+            self._frames = frames + _CHUNK * np.arange(_BLOCK)[:, None, None]
+            self._layers, steps = [], len(frames)
             for number, stride in enumerate(_STRIDES, 1):
-                matrix, length = _as_matrix(tensors[f"conv{number}.weight"], length, stride)
-                self._layers.append((matrix, np.tile(tensors[f"conv{number}.bias"], length)))
+                kernel, taps = tensors[f"conv{number}.weight"].T, np.arange(0, steps, stride)[:, None] + np.arange(3)
+                self._layers.append((taps, np.concatenate(kernel), tensors[f"conv{number}.bias"]))
+                steps = len(taps)
             self._input = np.ascontiguousarray(tensors["lstm_cell.weight_ih"].T)
             self._recurrent = tensors["lstm_cell.weight_hh"].copy()
             self._bias = tensors["lstm_cell.bias_ih"] + tensors["lstm_cell.bias_hh"]
@@ -76,37 +83,35 @@ class SileroVad:
 
         ``state`` is the LSTM's (2, 128) output and cell, which it advances.
         """
-        padded = np.pad(samples, (_CONTEXT, -len(samples) % _CHUNK))
-        chunks = sliding_window_view(padded, _CONTEXT + _CHUNK)[::_CHUNK]
-        chunks = np.concatenate([chunks, chunks[:, -2 : -2 - _CONTEXT : -1]], axis=1)
-        frames = sliding_window_view(chunks, _FRAME, axis=1)[:, :: _FRAME // 2] * self._window
-        features = np.abs(rfft(frames, 2)).reshape(len(chunks), -1)
-        for matrix, bias in self._layers:
-            features = np.maximum(features @ matrix + bias, 0)
-        states = np.zeros((len(chunks) + 1, self._recurrent.shape[1]), np.float32)
-        states[0], cell = state
-        for index, gates in enumerate(features @ self._input + self._bias):
-            gates = (gates + self._recurrent @ states[index]).reshape(4, -1)
-            opened = expit(gates)
-            cell = opened[1] * cell + opened[0] * np.tanh(gates[2])
-            np.multiply(opened[3], np.tanh(cell), out=states[index + 1])
-        state[:] = states[-1], cell
-        return expit(np.maximum(states[1:], 0) @ self._output[0] + self._output[1])
+        return np.concatenate([*self._blocks(samples, state)])
 
     def detect(self, samples: np.ndarray) -> VadDecision:
-        """See ``Vad``."""
-        samples = np.pad(samples, (0, max(0, _CHUNKS * _CHUNK - len(samples))))
-        probabilities = self.probabilities(
-            _PEAK * (samples / max(np.abs(samples).max(), 1e-20)), self._after_silence.copy()
-        )
-        best = float(sliding_window_view(probabilities, _CHUNKS).mean(axis=1).max())
-        return VadDecision(best, "" if best > _THRESHOLD else "not speech to Silero")
+        """See ``Vad``. The network stops at the first speech."""
+        best, found = 0.0, [0.0] * (_CHUNKS - 1)
+        for block in self._blocks(samples / np.abs(samples).max(initial=1e-20), self._after_silence.copy()):
+            found = found[1 - _CHUNKS :] + block.tolist()
+            best = max(best, *(sum(found[first : first + _CHUNKS]) / _CHUNKS for first in range(len(block))))
+            if best > _THRESHOLD:
+                return VadDecision(best)
+        return VadDecision(best, "not speech to Silero")
 
-
-def _as_matrix(kernel: np.ndarray, length: int, stride: int) -> tuple[np.ndarray, int]:
-    """A zero-padded (out, in, 3) convolution over ``length`` steps as one matrix, and the steps that it leaves."""
-    steps = (length - 1) // stride + 1
-    matrix = np.zeros((length + 2, kernel.shape[1], steps, len(kernel)), np.float32)
-    for step in range(steps):
-        matrix[stride * step : stride * step + 3, :, step] = kernel.T
-    return matrix[1:-1].reshape(length * kernel.shape[1], -1), steps
+    def _blocks(self, samples: np.ndarray, state: np.ndarray) -> Iterator[np.ndarray]:
+        """The probabilities, ``_BLOCK`` at a time."""
+        count, (hidden, cell) = -(-len(samples) // _CHUNK), state
+        padded = np.zeros(_CONTEXT + count * _CHUNK, np.float32)
+        padded[_CONTEXT : _CONTEXT + len(samples)] = samples
+        for first in range(0, count, _BLOCK):
+            features = np.abs(rfft(padded[first * _CHUNK :].take(self._frames[: count - first]) * self._window, 2))
+            for taps, kernel, bias in self._layers:
+                steps = np.zeros((len(features), features.shape[1] + 2, features.shape[2]), np.float32)
+                steps[:, 1:-1] = features
+                features = steps.take(taps, 1).reshape(-1, len(kernel)) @ kernel + bias
+                features = np.maximum(features, 0).reshape(len(steps), len(taps), -1)
+            outputs = np.empty((len(features), len(hidden)), np.float32)
+            for gates, output in zip(features[:, 0] @ self._input + self._bias, outputs):
+                gates = (gates + self._recurrent @ hidden).reshape(4, -1)
+                opened = expit(gates)
+                cell = opened[1] * cell + opened[0] * np.tanh(gates[2])
+                hidden = np.multiply(opened[3], np.tanh(cell), out=output)
+            state[:] = hidden, cell
+            yield expit(np.maximum(outputs, 0) @ self._output[0] + self._output[1])
