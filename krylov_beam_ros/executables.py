@@ -15,7 +15,7 @@ from importlib import import_module
 from pathlib import Path
 
 from .dependencies import missing
-from .errors import memory_shortage
+from .errors import InputError, memory_shortage
 from .supervision import refuse
 
 STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
@@ -108,6 +108,8 @@ def _start(module: str, interrupted: int) -> int:
         return interrupted
     except ModuleNotFoundError as error:
         return refuse(missing(error.name or str(error), "it"))
+    except InputError as error:
+        return refuse(str(error))
     if module.endswith(".node"):
         status = import_module(".nodes.common.usage", __package__).answer(program, sys.argv[1:])
         if status is not None:

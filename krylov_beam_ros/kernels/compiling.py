@@ -14,6 +14,7 @@ from numba.core.typing import templates
 from numba.extending import lower_builtin
 
 from .building.cache import _pending, build
+from .building.shortcuts import Compiler
 
 Tiles = Annotated[np.ndarray, types.float32[:, :, ::1]]
 Floats = Annotated[np.ndarray, types.float32[::1]]
@@ -32,7 +33,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     """Declare a function that Python calls. Its annotations are its only signature."""
     # Without Numba's runtime it cannot allocate, and pays for no reference counts. No fastmath: NaN tests must hold.
     options: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-    dispatcher: Any = numba.njit(nogil=True, **options)(function)
+    dispatcher: Any = numba.njit(nogil=True, pipeline_class=Compiler, **options)(function)
 
     def on_early_call(*_: object, **__: object) -> Any:
         build(dispatcher)
@@ -76,5 +77,5 @@ def _lowered(function: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
     library._optimize_final_module = lambda: None
     library._finalize_final_module = lambda: setattr(library, "_finalized", True)
     return compiler.compile_extra(
-        target.typing_context, target.target_context, function, kinds, None, flags, {}, library=library
+        target.typing_context, target.target_context, function, kinds, None, flags, {}, library, Compiler
     )

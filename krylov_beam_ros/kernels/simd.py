@@ -1,7 +1,7 @@
 """Numba types that hold one number for each of ``LANES`` bins, so that a kernel reads as if written for one bin.
 
-They lower to LLVM's portable vectors: one AVX2 register, two NEON or SSE registers. Numba's own loop vectoriser
-would keep every running sum in memory, and guard each inner loop with overlap tests.
+They lower to LLVM's portable vectors: one AVX-512 or AVX2 register, two NEON or SSE registers. Numba's own loop
+vectoriser would keep every running sum in memory, and guard each inner loop with overlap tests.
 
 ``Real`` and ``Complex`` take + - * (and / by a ``Real``), mixed with plain numbers. Comparing ``Real``s gives a
 ``Mask``, which takes & | ~. ``reals(array, i)`` and ``complexes(array, i)`` give a cursor at ``array[i]``, which
@@ -11,15 +11,31 @@ is indexed and advanced like a C pointer, without bounds checks.
 from __future__ import annotations
 
 import operator
+import os
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, registry
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 8
+from ..errors import InputError
+
+
+def _lanes_for(features: str) -> int:
+    """The vector width for a CPU with LLVM's ``features``, unless the environment sets another.
+
+    NEON has 32 registers of four lanes. Using them in pairs leaves as many vectors as AVX2 has, and doubles the
+    independent sums that hide the latency of a multiply-add.
+    """
+    wanted = os.environ.get("KRYLOV_BEAM_LANES") or ("16" if "+avx512f" in features.split(",") else "8")
+    if wanted not in ("4", "8", "16"):
+        raise InputError(f"KRYLOV_BEAM_LANES cannot be {wanted!r}; set it to 4, 8 or 16, or leave it unset")
+    return int(wanted)
+
+
+LANES = _lanes_for(registry.cpu_target.target_context.codegen().magic_tuple()[2])
 AHEAD = 32
 """How many items before their use to ``prefetch``: enough to cover a read from main memory."""
 
@@ -158,8 +174,10 @@ def _at(b: Any, cursor: Any, index: Any, width: int = 1, part: int = 0) -> Any:
 def _prefetch(b: Any, cursor: Any, index: Any) -> None:
     byte = ir.IntType(8).as_pointer()
     kind = ir.FunctionType(ir.VoidType(), [byte, _INT, _INT, _INT])
+    function = cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0i8")
     address = b.bitcast(b.gep(cursor, [b.mul(index, index.type(2))]), byte)
-    b.call(cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0i8"), [address, _INT(0), _INT(3), _INT(1)])
+    for line in range(0, 8 * LANES, 64):  # An item has 8 bytes for each lane, and a cache line 64.
+        b.call(function, [b.gep(address, [_INT(line)]), _INT(0), _INT(3), _INT(1)])
 
 
 for _plain, _in_place, _name in (

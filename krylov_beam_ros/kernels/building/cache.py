@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import fcntl
-import gc
 import hashlib
 import pickle
 import sys
@@ -16,7 +15,8 @@ from typing import Any, get_type_hints
 from numba import types
 from numba.core import caching, compiler, serialize
 
-from . import storage
+from ..simd import LANES
+from . import shortcuts, storage
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 _lock = threading.RLock()
@@ -36,7 +36,7 @@ class _KernelCache(caching.NullCache):
         hints = get_type_hints(function, include_extras=True)
         del hints["return"]
         self.signature = tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values())
-        target = self.signature, dispatcher.targetctx.codegen().magic_tuple(), sys.implementation.cache_tag
+        target = self.signature, LANES, dispatcher.targetctx.codegen().magic_tuple(), sys.implementation.cache_tag
         digest = hashlib.sha256(repr(target).encode()).hexdigest()[:16]
         self.key = Path(function.__code__.co_filename), f"{function.__name__}-{digest}.kernel"
 
@@ -76,7 +76,7 @@ def load(dispatcher: Any) -> bool:
 
 def build(dispatcher: Any) -> None:
     """Make a kernel ready, and close it to any other signature."""
-    with _lock, _without_collections():
+    with _lock, shortcuts.taken():
         _make_ready(dispatcher, may_compile=True)
 
 
@@ -102,15 +102,3 @@ def _make_ready(dispatcher: Any, may_compile: bool) -> None:
         dispatcher.compile(dispatcher._cache.signature)
         dispatcher.disable_compile()
         _pending.remove(dispatcher)
-
-
-@contextlib.contextmanager
-def _without_collections() -> Iterator[None]:
-    """Pause the garbage collector. The compiler's millions of objects would cost it a twentieth of its time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()

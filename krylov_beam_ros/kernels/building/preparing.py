@@ -19,7 +19,7 @@ from . import cache
 PARTS = {
     "beams": (),
     "iterative": ("conjugate",),
-    "scan": ("scan", "coarray", "sources"),
+    "scan": ("scan", "coarray", "sources", "measured"),
     "speech": ("speech", "echo"),
     "camera": ("camera",),
 }
