@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
-from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +13,7 @@ from ..dsp.array.ambiguity import ambiguities, useful_band_hz
 from ..dsp.array.geometry import MicArray, angles_deg
 from ..dsp.settings import SPECS
 from ..formats.geometry.loader import PRESETS, load_array
-from ..formats.results.folder import staged_folder
+from ..formats.results.folder import picture_path, staged_folder
 
 HELP = "draw an array, and give its useful band and its ambiguities"
 
@@ -43,7 +41,9 @@ def run(args: argparse.Namespace) -> int:
         *(ambiguities(array) or ["No ambiguity: it tells front from back and up from down."]),
         *_measured(array),
     ]
-    picture = _save(array, notes, Path(os.path.expanduser(args.out))) if args.out else None
+    if picture := args.out and picture_path(args.out, "array.png"):
+        with staged_folder(picture.parent) as scratch:
+            save_array(scratch / picture.name, array, notes)
     table = [f"{'channel':>9}" + "".join(f"{f'{axis} ({unit})':>12}" for axis in "xyz")]
     for channel, position in zip(array.channel_map, array.positions * scale):
         table.append(f"{channel:9}" + "".join(f"{round(value, 3) + 0.0:12.3f}" for value in position))
@@ -75,11 +75,3 @@ def _stream(array: MicArray) -> str:
     rate = f", usually at {array.sample_rate:g} Hz" if array.sample_rate else ""
     width = array.stream_channels or f"{array.width} or more"
     return f"{array.size} microphones in a stream of {width} channels{rate}"
-
-
-def _save(array: MicArray, notes: list[str], path: Path) -> Path:
-    if path.is_dir() or not path.suffix:
-        path /= "array.png"
-    with staged_folder(path.parent) as scratch:
-        save_array(scratch / path.name, array, notes)
-    return path

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,7 +16,7 @@ from ..dsp.settings import SPECS
 from ..errors import InputError
 from ..formats.geometry.loader import load_array
 from ..formats.inputs import expanded
-from ..formats.results.folder import staged_folder
+from ..formats.results.folder import picture_path, staged_folder
 from .recordings import INPUT_HELP, add_recording_arguments, opened
 
 if TYPE_CHECKING:
@@ -72,9 +70,8 @@ def _measured(paths: Sequence[str], args: argparse.Namespace, array: MicArray) -
 
 def run(args: argparse.Namespace) -> int:
     """Returns 0 if the audio fits, and 1 if not."""
-    array, picture = load_array(args.array), Path(os.path.expanduser(args.out)) if args.out else None
+    array, picture = load_array(args.array), args.out and picture_path(args.out, "check.png")
     if picture:
-        picture = picture / "check.png" if picture.is_dir() or not picture.suffix else picture
         check_name(picture)
     take = _measured(args.input, args, array)
     if take.skew:

@@ -20,7 +20,7 @@ from ..formats.inputs import Recording, expanded
 from ..formats.options import add_settings_arguments
 from ..formats.results import writer as results
 from ..formats.results.earlier import earlier_files
-from ..formats.results.folder import reserved_folder, staged_folder
+from ..formats.results.folder import check_replaceable, reserved_folder, staged_folder
 from .processing import playback as playback_input
 from .processing import poses as pose_input
 from .processing import speech
@@ -63,7 +63,7 @@ def run_in_reserved_folder(args: argparse.Namespace) -> int:
         results.check_maker(folder, "process")
         playback = playback_input.open_playback(args.playback, recording, settings)
         poses = pose_input.open_poses(args, others, recording)
-        obsolete = _replaced_bag(folder, [*args.input, *filter(None, [args.playback])], bool(storage))
+        obsolete = _check_folder(folder, [*args.input, *filter(None, [args.playback])], bool(storage))
         listener = speech.Listener(args, settings, folder)
         with staged_folder(folder, obsolete + listener.obsolete) as scratch:
             summary = _process(recording, array, settings, scratch, storage, warnings, listener, playback, poses)
@@ -72,18 +72,17 @@ def run_in_reserved_folder(args: argparse.Namespace) -> int:
     return 0
 
 
-def _replaced_bag(folder: Path, inputs: list[str], writing_bag: bool) -> list[str]:
-    """An earlier run's bag goes with its other results. An input, or a folder of the user's, is never replaced."""
-    from_earlier_run = results.BAG in earlier_files(folder)
-    if writing_bag and not from_earlier_run and os.path.lexists(folder / results.BAG):
-        raise InputError(f"{folder / results.BAG} exists and is not from an earlier run; move it, or change --out")
-    obsolete = [results.BAG] if from_earlier_run else []
-    if from_earlier_run:
+def _check_folder(folder: Path, inputs: list[str], writing_bag: bool) -> list[str]:
+    """Refuse to replace an input or a file of the user's. Returns an earlier run's bag, which goes with its results."""
+    earlier = earlier_files(folder)
+    obsolete = [results.BAG] * (results.BAG in earlier)
+    if obsolete:
         results.check_bag_alone(folder)
     for given in inputs:
         path = Path(given).resolve()
         if any(path.is_relative_to(folder.resolve() / name) for name in (results.BEAMS, *obsolete)):
             raise InputError(f"the input {given} would be replaced by the results; choose another folder for --out")
+    check_replaceable(folder, [*results.ALWAYS_WRITTEN, *[results.BAG] * writing_bag], earlier)
     return obsolete
 
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from .. import __version__
 from ..display.console import progress, say
 from ..dsp.settings import Spec
-from ..formats.results.folder import reserved_folder, staged_folder
+from ..formats.results.folder import check_replaceable, reserved_folder, staged_folder
 from ..simulation import paper
 
 if TYPE_CHECKING:
@@ -34,6 +34,7 @@ _VARIANTS = {"loud_interferers": (30.0, paper.WINDOW), "short_window": (paper.IN
 _VARIANT_METHODS = ("omniscient", "evd", "lanczos", "lanczos_unguarded", "tight", "cox", "delay_and_sum")
 _VARIANT_SNAPSHOTS = 4000
 _SWEEP_TRIALS, _SWEEP_SNAPSHOTS = 256, 1000
+_FIGURES = ("scanned_response", "mse", "sinr", "off_axis_power", "wng", "lanczos_steps")
 _COLUMNS = {
     "mean_sinr_db": ("SINR dB", ".2f"),
     "mse_db": ("MSE dB", ".2f"),
@@ -73,6 +74,9 @@ def run(args: argparse.Namespace) -> int:
         range(min(args.trials, _SWEEP_TRIALS)), min(args.snapshots, _SWEEP_SNAPSHOTS), args.seed, args.inr_db
     )
     with reserved_folder(args.out), staged_folder(args.out) as folder:
+        earlier = Path(args.out, "study.json")
+        if not (earlier.is_file() and b'"lanczos_steps"' in earlier.read_bytes()):
+            check_replaceable(earlier.parent, [earlier.name, "results.json", *(f"{name}.png" for name in _FIGURES)])
         with progress("The paper's scene", args.trials * args.snapshots) as advance:
             tallies = run_study(trials, threads=args.threads, advance=advance)
         variants = {}

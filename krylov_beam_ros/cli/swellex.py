@@ -18,8 +18,8 @@ from ..errors import InputError
 from ..formats.geometry.loader import load_array
 from ..formats.inputs import open_recording
 from ..formats.options import add_settings_arguments, settings_from
-from ..formats.results.folder import reserved_folder, staged_folder
-from ..formats.results.writer import check_maker
+from ..formats.results.folder import check_replaceable, reserved_folder, staged_folder
+from ..formats.results.writer import SUMMARY, check_maker, maker_of
 from ..simulation import sea
 from . import swellex_files as synthetic
 
@@ -31,6 +31,7 @@ HELP = "draw the paper's sea-trial figures from a SWellEx-96 recording, or from 
 _SYNTHETIC_S = 600.0
 _DURATION = Spec("--duration", float, 0, "", 1, 3900)
 _BEARING, _TRACK = (Spec(flag, float, 0, "", -360, 360) for flag in ("--bearing", "--track"))
+_FILES = (SUMMARY, "bearings.csv", "bearing_time.png", "bearing_power.png", "broadside.png")
 _SET_ELSEWHERE = ("loading", "beam_azimuths_deg", "beam_elevations_deg", "scan_elevations_deg")
 
 
@@ -71,6 +72,8 @@ def run(args: argparse.Namespace) -> int:
             warnings.append(f"{name} has no effect here: four fixed methods scan the horizon; --bearing aims the beam.")
     with reserved_folder(args.out), staged_folder(args.out) as folder:
         check_maker(Path(args.out), "swellex")
+        if not maker_of(Path(args.out)):
+            check_replaceable(Path(args.out), _FILES)
         file, positions, truth_file = args.file, args.positions, args.truth
         if args.synthetic:
             duration_s = _DURATION.check(_SYNTHETIC_S if args.duration is None else args.duration)
@@ -111,7 +114,7 @@ def run(args: argparse.Namespace) -> int:
             "settings": dataclasses.asdict(settings),
             "warnings": warnings + recording.warnings,
         }
-        (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
+        (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n")
     for sentence in warnings + recording.warnings:
         warn(sentence)
     for method, figures in methods.items():

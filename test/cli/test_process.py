@@ -249,3 +249,30 @@ sys.exit(command_line())
     done = subprocess.run(words, cwd=ROOT, capture_output=True, text=True, timeout=120)
     assert done.returncode == 2 and "not enough memory" in done.stderr and "Traceback" not in done.stderr
     assert contents(tmp_path) == {}
+
+
+@pytest.mark.parametrize(
+    ("words", "name"),
+    [
+        *(("process", name) for name in ("sources.csv", "tracks.csv", "beams.wav", "spectrum.npz", "summary.json")),
+        *(("map --film", name) for name in ("peaks.csv", "film_peaks.csv", "map.png", "summary.json")),
+        ("check", "check.png"),
+        (f"array {ARRAY}", "array.png"),
+        ("swellex --synthetic", "bearings.csv"),
+        ("reproduce", "results.json"),
+    ],
+)
+def test_a_users_file_with_a_results_name_is_kept(command, scene, tmp_path, words, name):
+    (tmp_path / name).write_bytes((scene.out / "sources.csv").read_bytes())
+    first, *rest = words.split()
+    inputs = [scene.wav, "--array", ARRAY] if first in ("process", "map", "check") else []
+    before, done = contents(tmp_path), command(first, *inputs, *rest, "--out", tmp_path)
+    assert done.status == 2 and f"{name} exists and is not from" in done.err and contents(tmp_path) == before
+
+
+def test_results_whose_summary_is_cut_short_and_an_earlier_plot_are_replaced(command, scene, tmp_path):
+    out = shutil.copytree(scene.out, tmp_path / "out")
+    (out / "summary.json").write_text('{"format_version"')
+    shutil.copy(out / "bearing_time.png", out / "array.png")
+    assert command("process", scene.wav, *scene.options, "--duration", 0.1, "--out", out).status == 0
+    assert command("array", ARRAY, "--out", out).status == 0

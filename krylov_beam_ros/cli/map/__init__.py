@@ -10,7 +10,8 @@ from ...display.console import say, warn
 from ...errors import InputError
 from ...formats.inputs import expanded
 from ...formats.results import writer as results
-from ...formats.results.folder import reserved_folder, staged_folder
+from ...formats.results.earlier import earlier_files
+from ...formats.results.folder import check_replaceable, reserved_folder, staged_folder
 from ..recordings import INPUT_HELP, add_recording_arguments, array_from, opened
 from . import _options
 
@@ -37,10 +38,11 @@ def run(args: argparse.Namespace) -> int:
 
         if args.photo and Path(args.photo).expanduser().resolve() == folder.resolve() / sound_maps.PICTURE:
             raise InputError(f"the photo {args.photo} would be replaced by the map; choose another folder for --out")
+        earlier, films = earlier_files(folder), (sound_maps.FILM, sound_maps.FILM_PEAKS)
+        names = results.SUMMARY, sound_maps.PICTURE, sound_maps.LEVELS, sound_maps.PEAKS, *films * bool(args.film)
+        check_replaceable(folder, names, earlier)
         job = MapJob(args, array, settings, "map_width" in given, recording)
-        earlier = results.read_summary(folder).get("files")
-        films = [name for name in (sound_maps.FILM, sound_maps.FILM_PEAKS) if name in str(earlier)]
-        with staged_folder(folder, films) as scratch:
+        with staged_folder(folder, [name for name in films if name in earlier]) as scratch:
             summary = job.run(scratch, folder)
     for sentence in summary["warnings"]:
         warn(sentence)

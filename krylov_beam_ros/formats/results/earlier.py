@@ -1,4 +1,4 @@
-"""Which files of a folder an earlier ``process`` wrote: by its summary, or by their content if that has been lost."""
+"""Which files of a folder an earlier run wrote: by its summary, or by their content if that has been lost."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...display.report.collector import CLIPS
 from . import rejected, utterances
-from .writer import BAG, SOURCE_COLUMNS, SOURCES, TRACK_COLUMNS, TRACKS, read_summary
+from .writer import BAG, BEAMS, PICTURE, SOURCE_COLUMNS, SOURCES, SPECTRUM, SUMMARY, TRACK_COLUMNS, TRACKS, read_summary
 
 _HEADERS = {
     TRACKS: TRACK_COLUMNS,
@@ -18,13 +18,14 @@ _BAG_MARK = "krylov_beam_ros_version"
 
 
 def earlier_files(folder: Path) -> list[str]:
-    """The names of the earlier results; without a summary, only of the tables, the clips and the bag."""
+    """The names of the earlier results. Without a summary, only those of ``process`` are recognised."""
     if summary := read_summary(folder):
         listed = summary.get("files")
-        return [name for name in listed if isinstance(name, str)] if isinstance(listed, list) else []
+        return [SUMMARY, *(name for name in listed if isinstance(name, str))] if isinstance(listed, list) else []
     found = [name for name, columns in _HEADERS.items() if _beginning(folder / name).startswith(",".join(columns))]
-    if TRACKS not in found and SOURCES not in found:  # The others may be the user's labels.
+    if not ({TRACKS, SOURCES} & set(found) and (folder / SPECTRUM).exists()):  # Tables alone may be the user's copies.
         return []
+    found += [BEAMS, SPECTRUM, PICTURE, SUMMARY]
     if utterances.TABLE in found or rejected.TABLE in found:
         found += [name for name in (utterances.FOLDER, CLIPS) if (folder / name).is_dir()]
     return found + [BAG] * (_BAG_MARK in _beginning(folder / BAG / "metadata.yaml"))

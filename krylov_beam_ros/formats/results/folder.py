@@ -9,7 +9,7 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from ...errors import InputError, memory_shortage
@@ -55,6 +55,23 @@ def staged_folder(path: PathLike, obsolete: Iterable[str] = ()) -> Iterator[Path
         cleanup.enter_context(_claimed(scratch))
         yield scratch
         _move_in(scratch, folder, obsolete)
+
+
+def check_replaceable(folder: Path, names: Iterable[str], earlier: Collection[str] = ()) -> None:
+    """Refuse to write ``names`` into a folder where one of them exists and is not among an ``earlier`` run's files."""
+    for name in names:
+        if name not in earlier and os.path.lexists(folder / name):
+            raise InputError(f"{folder / name} exists and is not from an earlier run; move it, or change --out")
+
+
+def picture_path(out: str, name: str) -> Path:
+    """Where a picture goes: to the file ``out``, or as ``name`` into that folder, where it may replace only a plot."""
+    path = Path(os.path.expanduser(out))
+    if path.suffix and not path.is_dir():
+        return path
+    with contextlib.suppress(OSError), (path / name).open("rb") as file:
+        check_replaceable(path, [name], [name] * (b"Matplotlib" in file.read(200)))
+    return path / name
 
 
 def _make(folder: Path) -> list[Path]:

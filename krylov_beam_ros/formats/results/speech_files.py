@@ -11,6 +11,7 @@ from ...display.report.collector import CLIPS, PAGE
 from ...display.report.page import MARK
 from ...errors import InputError
 from . import rejected, utterances
+from .folder import check_replaceable
 
 NAMES = (utterances.TABLE, utterances.FOLDER, CLIPS, rejected.TABLE)
 _SECOND_PAGE = f"krylov_beam_{PAGE}"
@@ -19,9 +20,7 @@ _SECOND_PAGE = f"krylov_beam_{PAGE}"
 def replaced_files(folder: Path, earlier: Collection[str], inputs: Iterable[str], speech: bool) -> list[str]:
     """What goes with the ``earlier`` run's other files. Raises ``InputError`` if anything else would be lost."""
     replaced = [name for name in NAMES if name in earlier]
-    for name in NAMES if speech else ():
-        if name not in replaced and os.path.lexists(folder / name):
-            raise InputError(f"{folder / name} exists and is not from an earlier run; move it, or change --out")
+    check_replaceable(folder, NAMES if speech else (), replaced)
     for name in replaced:
         for entry in (folder / name).iterdir() if (folder / name).is_dir() else ():
             if not re.fullmatch(r"\d{4,}\.wav", entry.name):

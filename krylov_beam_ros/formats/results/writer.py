@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 BEAMS, SPECTRUM, PICTURE, SUMMARY = "beams.wav", "spectrum.npz", "bearing_time.png", "summary.json"
 SOURCES, TRACKS, BAG = "sources.csv", "tracks.csv", "bag"
+ALWAYS_WRITTEN = (BEAMS, SPECTRUM, PICTURE, SUMMARY, SOURCES, TRACKS)
 TRACK_COLUMNS = ("time_s", "id", "azimuth_deg", "elevation_deg", "strength", "activity", "beam")
 POSITION_COLUMNS = ("x_m", "y_m", "z_m", "position_std_m")
 """With poses, these follow ``TRACK_COLUMNS``."""
