@@ -12,14 +12,13 @@ import numpy as np
 from ..display.console import progress, say, warn
 from ..dsp.array.geometry import MicArray
 from ..dsp.settings import Settings, Spec
-from ..errors import InputError
-from ..formats.geometry.loader import load_array
 from ..formats.options import add_settings_arguments, settings_from
+from .recordings import array_from
 
 HELP = "measure what share of a core an array and its settings take on this machine"
 
 _SECONDS = Spec("--seconds", float, 10.0, "", 0.1, 3600)
-_FEWEST_HOPS = 50
+_MIN_HOPS = 50
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,10 +35,7 @@ def run(args: argparse.Namespace) -> int:
     settings, others, warnings = settings_from(args)
     for warning in warnings:
         warn(warning)
-    name = args.array or others.get("array")
-    if not name:
-        raise InputError("no array was given; add --array with a preset or a geometry file")
-    array = load_array(name)
+    array = array_from(args, others)
     rate = (array.sample_rate or 16000.0) if args.sample_rate is None else args.sample_rate
     figures = _measure(array, rate, settings, _SECONDS.check(args.seconds))
     say(json.dumps(figures, indent=2) if args.json else _report(array.name, figures))
@@ -52,10 +48,10 @@ def _measure(array: MicArray, rate: float, settings: Settings, seconds: float) -
 
     engine, scene = Engine(array, rate, settings), make_scene("birth_death", array, rate, 0)
     hop_s = engine.hop_size / rate
-    hops, waits_s, cpu_s = max(_FEWEST_HOPS, round(seconds / hop_s)), [], 0.0
+    hops, waits_s, cpu_s = max(_MIN_HOPS, round(seconds / hop_s)), [], 0.0
     with progress("Timing", hops) as advance:
-        for done in range(0, hops, _FEWEST_HOPS):
-            blocks = [scene.read(engine.hop_size) for _ in range(min(_FEWEST_HOPS, hops - done))]
+        for done in range(0, hops, _MIN_HOPS):
+            blocks = [scene.read(engine.hop_size) for _ in range(min(_MIN_HOPS, hops - done))]
             cpu_s -= time.process_time()
             for block in blocks:
                 start = time.perf_counter()

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..display.console import say, warn
+from ..display.console import as_sentence, say, warn
 from ..dsp.array.geometry import MicArray
 from ..dsp.settings import SPECS
 from ..errors import InputError
@@ -28,7 +28,8 @@ if TYPE_CHECKING:
     from ..dsp.wiring.verdict import Take
 
 HELP = "write a corrected geometry from a talker at known azimuths, or a head's responses from one turn"
-_MOST_PLAYING = 0.25
+_MAX_PLAYING = 0.25
+"""A recording is refused if its playback channels are active for a larger share of the time."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -118,10 +119,10 @@ def _is_corrected_geometry(path: Path) -> bool:
 def _check_take(name: str, take: Take, array: MicArray) -> None:
     """Refuse a recording whose channels are faulty."""
     from ..dsp.wiring.causes import named
-    from ..dsp.wiring.skew import SKEW_FIX
+    from ..dsp.wiring.sync import SYNC_FIX
 
-    if take.skew:
-        raise InputError(f"in {name}, {take.skew}. {SKEW_FIX}")
+    if take.late_channels:
+        raise InputError(f"in {name}, {take.late_channels}. {SYNC_FIX}")
     if not take.sufficient:
         raise InputError(f"{name} has too little sound that the microphones share; check that they are not muted")
     if take.faulty.any():
@@ -129,7 +130,7 @@ def _check_take(name: str, take: Take, array: MicArray) -> None:
         raise InputError(f"{name} has no working microphone on {channels}; mend it, or leave it out of --array")
     if take.mono:
         raise InputError(f"{name} has the same signal on every channel; record from the hardware device")
-    if take.playing > _MOST_PLAYING:
+    if take.playing > _MAX_PLAYING:
         raise InputError(
             f"the playback on {named(np.array(array.playback_channels))} sounds in {name}, and the loudspeaker "
             "would be taken for the talker; record while the robot is silent"
@@ -156,8 +157,8 @@ def _correct_geometry(args: argparse.Namespace, array: MicArray | None, out: Pat
         warn("A mirrored array would sound the same. To rule that out, add a --talker about 90 degrees further round.")
     say(f"Found in {array.name}, and corrected:" if result.changes else f"{array.name} needs no correction.")
     for change in result.changes:
-        say(f"  {change[0].upper()}{change[1:]}.")
+        say(f"  {as_sentence(change)}")
     if len(takes) > 1:
-        say(f"The talkers are then heard within {max(1, np.abs(result.errors_deg).max()):.0f} degrees of their places.")
+        say(f"The talkers are then found within {max(1, np.abs(result.errors_deg).max()):.0f} degrees of their places.")
     say(f"Wrote {out}; give it as --array, or as the parameter array.")
     return 0

@@ -31,9 +31,9 @@ if TYPE_CHECKING:
 
 _ANY_STREAM = MicArray(np.eye(2, 3), (0, 1), name="an array")
 _LONGEST_TURN_S, _LONGEST_IMPULSE_S = 600.0, 10.0
-_MOST_ERROR_DEG = 10.0
+_MAX_ERROR_DEG = 10.0
 """A larger median error in the cross-validation refuses a turn. Simulated rooms give under 2."""
-_ASKEW_DEG = 10.0
+_MAX_OFFSET_DEG = 10.0
 """A larger turn between the given azimuth and the geometry is reported."""
 _WIDEST_GAP_DEG = 50.0
 """A wider span of azimuths without a measurement is reported."""
@@ -126,7 +126,7 @@ def _read(recording: Recording, longest_s: float, poses: Poses | None = None) ->
 
 
 def _microphones(samples: np.ndarray, geometry: MicArray | None) -> np.ndarray:
-    return samples[:, list(geometry.channel_map)] * np.array(geometry.gains or 1, np.float32) if geometry else samples
+    return samples[:, list(geometry.channel_map)] * geometry.gain_factors if geometry else samples
 
 
 def _from_turn(args: argparse.Namespace, geometry: MicArray | None, check: TakeCheck) -> _Result:
@@ -153,24 +153,23 @@ def _from_turn(args: argparse.Namespace, geometry: MicArray | None, check: TakeC
         )
         azimuth_deg = args.azimuth or 0.0
         responses = turn_calibration.learn_responses(turn, _place(azimuth_deg, args), stated)
-        askew_deg = None if stated is None else turn_calibration.turn_against(stated, responses)
-        if askew_deg is not None and args.azimuth is None:
-            azimuth_deg = askew_deg
+        offset_deg = None if stated is None else turn_calibration.turn_against(stated, responses)
+        if offset_deg is not None and args.azimuth is None:
+            azimuth_deg = offset_deg
             responses = turn_calibration.learn_responses(turn, _place(azimuth_deg, args), stated)
         measured, free = turn_calibration.validate_turn(turn, _place(azimuth_deg, args), stated)
-    if askew_deg is not None and args.azimuth is not None and abs(askew_deg) > _ASKEW_DEG:
+    if offset_deg is not None and args.azimuth is not None and abs(offset_deg) > _MAX_OFFSET_DEG:
         warn(
-            f"By the positions of the array, the source was at azimuth {(azimuth_deg + askew_deg) % 360:.0f} at the "
+            f"By the positions of the array, the source was at azimuth {(azimuth_deg + offset_deg) % 360:.0f} at the "
             "start. If they are right, leave out --azimuth."
         )
-    if (error_deg := np.median(np.abs(measured.errors_deg))) > _MOST_ERROR_DEG:
+    if (error_deg := np.median(np.abs(measured.errors_deg))) > _MAX_ERROR_DEG:
         raise InputError(
             f"the responses of this turn miss its own source by {error_deg:.0f} degrees; check that the poses are the "
             "array's and share the audio's clock, and that one source sounds, from one place within 1.5 m"
         )
-    how = (
-        "as given" if args.azimuth is not None else "by assumption" if askew_deg is None else "by the array's positions"
-    )
+    how = "by assumption" if offset_deg is None else "by the array's positions"
+    how = "as given" if args.azimuth is not None else how
     origin = f"from a turn that began with the source at azimuth {round(azimuth_deg) % 360} ({how})"
     return _Result(responses, measured, free, rate, origin)
 
@@ -212,7 +211,7 @@ def _from_impulses(args: argparse.Namespace, geometry: MicArray | None) -> _Resu
         directions, frequencies_hz, spectra, "--impulse", geometry.positions if geometry else None
     )
     measured, free = validate_measured(responses, geometry.positions if geometry else responses.positions)
-    if np.median(np.abs(measured.errors_deg)) > _MOST_ERROR_DEG:
+    if np.median(np.abs(measured.errors_deg)) > _MAX_ERROR_DEG:
         warn("The responses do not predict their neighbours. Check the azimuths, or measure more directions.")
     return _Result(responses, measured, free, kinds[0][0], "from impulse responses")
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..display.console import progress, say, warn
+from ..display.console import as_sentence, progress, say, warn
 from ..display.figures import check_name
 from ..dsp.array.ambiguity import scans_both_sides
 from ..dsp.array.geometry import MicArray, angles_deg
@@ -44,10 +44,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def take_of(paths: Sequence[str], args: argparse.Namespace, array: MicArray) -> Take:
     """Measure a recording, and refuse one that has no usable sound or whose channels are out of step."""
     take = _measured(paths, args, array)
-    if take.skew:
-        from ..dsp.wiring.skew import SKEW_FIX
+    if take.late_channels:
+        from ..dsp.wiring.sync import SYNC_FIX
 
-        raise InputError(f"in {paths[0]}, {take.skew}. {SKEW_FIX}")
+        raise InputError(f"in {paths[0]}, {take.late_channels}. {SYNC_FIX}")
     return take
 
 
@@ -60,7 +60,7 @@ def _measured(paths: Sequence[str], args: argparse.Namespace, array: MicArray) -
             take = measure(array, recording.sample_rate, recording.blocks(4096), speed)
     for sentence in recording.warnings:
         warn(sentence)
-    if not (take.sufficient or take.skew):
+    if not (take.sufficient or take.late_channels):
         raise InputError(
             f"{recording.name} has too little sound that the microphones share; record 10 s of speech a metre or two "
             "from the array, and check that they are not muted"
@@ -74,16 +74,17 @@ def run(args: argparse.Namespace) -> int:
     if picture:
         check_name(picture)
     take = _measured(args.input, args, array)
-    if take.skew:
-        from ..dsp.wiring.skew import SKEW_FIX
+    if take.late_channels:
+        from ..dsp.wiring.sync import SYNC_FIX
 
-        say(f"The channels are out of step: {take.skew}.\n{SKEW_FIX} Until then, the geometry cannot be checked.")
+        say(f"The channels are out of step: {take.late_channels}.")
+        say(f"{SYNC_FIX} Until then, the geometry cannot be checked.")
         return 1
     from ..dsp.wiring.verdict import judge
 
     verdict = judge(array, take)
     lines = [f"The audio {'does not fit' if verdict.faults else 'fits'} the geometry of {array.name}."]
-    lines += [f"{fault[0].upper()}{fault[1:]}." for fault in verdict.faults] or _talker(verdict)
+    lines += [as_sentence(fault) for fault in verdict.faults] or _talker(verdict)
     if picture:
         from ..display.check_plot import save_check
 
@@ -110,7 +111,7 @@ def _talker(verdict: Verdict) -> list[str]:
     if array.dimensions == 3 or (level and along > _NEAR_THE_AXIS) or (array.responses and scans_both_sides(array)):
         return [f"The loudest source is at azimuth {angles_deg(direction)[0].round() % 360:.0f} degrees."]
     facing = "broadside" if array.dimensions == 1 else "the board's axis"
-    doubt = " If it was much further round, the positions are too large." * (
+    caveat = " If it was much further round, the positions are too large." * (
         along <= _NEAR_THE_AXIS and not array.responses
     )
-    return [f"The loudest source is {np.degrees(np.arcsin(min(along, 1.0))):.0f} degrees from {facing}.{doubt}"]
+    return [f"The loudest source is {np.degrees(np.arcsin(min(along, 1.0))):.0f} degrees from {facing}.{caveat}"]

@@ -20,11 +20,11 @@ HELP = "say whether two result folders or bags agree: exit status 0 if so, 1 if 
 _BLOCK = 1 << 14
 _TIME_TOLERANCE_S = 1e-3
 _PROBABILITY_TOLERANCE = 0.05
-"""For a source's activity and a sound's speech probability."""
+"""The allowed difference of a source's activity and a sound's speech probability."""
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Agreement:
     """How one stream compares. ``time_s`` is where it first differs."""
 
     agrees: bool
@@ -60,16 +60,16 @@ def run(args: argparse.Namespace) -> int:
     names = list(dict.fromkeys([*first.sounds, *second.sounds, *first.tables, *second.tables]))
     if unknown := [name for name in args.only or () if name not in names]:
         raise InputError(f"neither result has {unknown[0]!r}; give --only one of {', '.join(names)}")
-    verdicts = {}
+    agreements = {}
     for name in args.only or names:
-        if verdict := _compare(name, first, second, args):
-            verdicts[name] = verdict
-            say(f"{name}: {verdict.text}")
+        if agreement := _compare(name, first, second, args):
+            agreements[name] = agreement
+            say(f"{name}: {agreement.text}")
     for sentence in dict.fromkeys([*first.warnings, *second.warnings]):
         warn(sentence)
-    if not verdicts:
+    if not agreements:
         raise InputError(f"{first.name} and {second.name} have no stream in common; compare results of the same kind")
-    differing = sorted((verdict.time_s, name) for name, verdict in verdicts.items() if not verdict.agrees)
+    differing = sorted((agreement.time_s, name) for name, agreement in agreements.items() if not agreement.agrees)
     if not differing:
         say("The results agree.")
         return 0
@@ -78,13 +78,13 @@ def run(args: argparse.Namespace) -> int:
     return 1
 
 
-def _compare(name: str, first: StoredResult, second: StoredResult, args: argparse.Namespace) -> Verdict | None:
+def _compare(name: str, first: StoredResult, second: StoredResult, args: argparse.Namespace) -> Agreement | None:
     """None for a stream that only one side is expected to have."""
     if name in first.sounds and name in second.sounds:
         one, other = first.sounds[name](), second.sounds[name]()
-        verdict = _compare_sounds(one, other, args)
+        agreement = _compare_sounds(one, other, args)
         first.warnings += [*one.warnings, *other.warnings]
-        return verdict
+        return agreement
     if name in first.tables and name in second.tables:
         return _compare_tables(first.tables[name](), second.tables[name](), args)
     has, lacks = (first, second) if name in first.sounds or name in first.tables else (second, first)
@@ -96,7 +96,7 @@ def _compare(name: str, first: StoredResult, second: StoredResult, args: argpars
     empty = (lacks.is_bag or has.is_bag) and name in has.tables and next(has.tables[name](), None) is None
     if (optional or empty) and not args.only:
         return None
-    return Verdict(False, f"is missing from {lacks.name} (--only names the streams to compare)")
+    return Agreement(False, f"is missing from {lacks.name} (--only names the streams to compare)")
 
 
 def _even_blocks(recording: Recording) -> Iterator[np.ndarray]:
@@ -110,11 +110,11 @@ def _gaps(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.where((one == other) | (np.isnan(one) & np.isnan(other)), 0.0, np.where(np.isnan(gaps), np.inf, gaps))
 
 
-def _compare_sounds(one: Recording, other: Recording, args: argparse.Namespace) -> Verdict:
+def _compare_sounds(one: Recording, other: Recording, args: argparse.Namespace) -> Agreement:
     rate = one.sample_rate
     if (one.channels, rate) != (other.channels, other.sample_rate):
         shapes = (f"{sound.channels} channels at {sound.sample_rate:g} Hz" for sound in (one, other))
-        return Verdict(False, " against ".join(shapes), 0.0)
+        return Agreement(False, " against ".join(shapes), 0.0)
     peak, lengths = 0.0, [0, 0]
     for side, sound in enumerate((one, other)):
         for block in sound.blocks(_BLOCK):
@@ -129,22 +129,22 @@ def _compare_sounds(one: Recording, other: Recording, args: argparse.Namespace) 
             sample = number * _BLOCK + int(row)
             where = f"{sample / rate:.4f} s (sample {sample}, channel {channel})"
             values = f"{left[row, channel]:.6g} against {right[row, channel]:.6g}"
-            return Verdict(False, f"first differs at {where}: {values}", sample / rate)
+            return Agreement(False, f"first differs at {where}: {values}", sample / rate)
     if max(lengths) - min(lengths) > args.tail * rate:
         text = f"{lengths[0]} samples against {lengths[1]}; they agree until the shorter ends (--tail allows that)"
-        return Verdict(False, text, min(lengths) / rate)
-    return Verdict(True, f"agrees over {min(lengths)} samples, to {worst / (peak or 1.0):.2g} of the peak")
+        return Agreement(False, text, min(lengths) / rate)
+    return Agreement(True, f"agrees over {min(lengths)} samples, to {worst / (peak or 1.0):.2g} of the peak")
 
 
 def _allowed(name: str, args: argparse.Namespace) -> float:
-    """By the name's last word. Ids and beams must be equal."""
+    """A column's tolerance, by the last word of its name. Ids and beams must be equal."""
     allowed = {"s": _TIME_TOLERANCE_S, "db": args.tolerance_db, "deg": args.tolerance_deg}
     allowed |= {"evidence": args.tolerance_evidence, "strength": args.tolerance_evidence}
     allowed |= {"activity": _PROBABILITY_TOLERANCE, "probability": _PROBABILITY_TOLERANCE}
     return allowed.get(name.split("_")[-1], 0.0)
 
 
-def _compare_tables(one: Iterator[Row], other: Iterator[Row], args: argparse.Namespace) -> Verdict:
+def _compare_tables(one: Iterator[Row], other: Iterator[Row], args: argparse.Namespace) -> Agreement:
     """Row against row. The two clocks may differ by a constant."""
     count, offset_s, latest_s = 0, 0.0, -math.inf
     for left, right in itertools.zip_longest(one, other):
@@ -152,16 +152,16 @@ def _compare_tables(one: Iterator[Row], other: Iterator[Row], args: argparse.Nam
             rest = [row.get("time_s", 0.0) + offset_s * (left is None) for row in (left or right, *one, *other)]
             if args.tail and count and rest[-1] - rest[0] <= args.tail and rest[-1] - latest_s <= 2 * args.tail:
                 break
-            return Verdict(False, f"{'A' if left else 'B'} has {len(rest)} more rows, from {rest[0]:.4f} s", rest[0])
+            return Agreement(False, f"{'A' if left else 'B'} has {len(rest)} more rows, from {rest[0]:.4f} s", rest[0])
         if "time_s" in left:
             offset_s = offset_s if count else left["time_s"] - right["time_s"]
             right["time_s"] += offset_s
             latest_s = left["time_s"]
         if difference := _difference(left, right, args):
             when = f"first differs at {latest_s:.4f} s (row {count})" if "time_s" in left else "differs"
-            return Verdict(False, f"{when}: {difference}", left.get("time_s", math.inf))
+            return Agreement(False, f"{when}: {difference}", left.get("time_s", math.inf))
         count += 1
-    return Verdict(True, f"agrees over {count} rows" if count != 1 else "agrees")
+    return Agreement(True, f"agrees over {count} rows" if count != 1 else "agrees")
 
 
 def _difference(left: Row, right: Row, args: argparse.Namespace) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import __version__
 from ..display.console import progress, say, warn
+from ..dsp.array.geometry import wrapped_deg
 from ..dsp.settings import Spec
 from ..errors import InputError
 from ..formats.geometry.loader import load_array
@@ -138,7 +139,7 @@ def _figures(
         time_s = start_s + result.scan_time_s
         known = (time_s >= rows[0, 0]) & (time_s <= rows[-1, 0])
         true_deg = np.interp(time_s, rows[:, 0], np.unwrap(rows[:, 1], period=360))
-        errors = np.abs((track_deg - true_deg + 180) % 360 - 180)[known]
+        errors = np.abs(wrapped_deg(track_deg - true_deg))[known]
         if len(errors):
             figures.update(median_error_deg=float(np.median(errors)), max_error_deg=float(errors.max()))
     return figures

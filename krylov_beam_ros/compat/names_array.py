@@ -13,7 +13,7 @@ MOVED = {
     "dsp.wiring.pair_coherence:Coherence.hearing": "working",
     "dsp.wiring.pair_coherence:Coherence.telling": "sufficient",
     "dsp.wiring.pair_coherence:PairMeter.hear": "process",
-    "dsp.wiring.spacing:Spacing.plain": "resolved",
+    "dsp.wiring.spacing:PairSpacing.plain": "resolved",
     "dsp.wiring.watch:GeometryWatch.hear": "process",
     "dsp.wiring.rotation:StreamOrder.take": "process",
     "kernels.compiling:compile_all": "compat.kernel_compiling:compile_all",

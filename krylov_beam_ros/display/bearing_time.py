@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..dsp.array.geometry import wrapped_deg
 from .figures import literal, new_figure, save, source_colour
 
 _MAX_COLUMNS = 1100
@@ -30,13 +31,13 @@ class _Axis:
 
     def unwrapped(self, angle_deg: ArrayLike) -> np.ndarray:
         middle = sum(self.edges_deg) / 2
-        return (np.asarray(angle_deg) - middle + 180) % 360 - 180 + middle
+        return wrapped_deg(np.subtract(angle_deg, middle)) + middle
 
 
 def _seam_deg(busy_deg: np.ndarray) -> float:
     """Where the picture of a full circle starts: at 0, unless that would cut through a source."""
     seams = np.array([0.0, -180.0, -90.0, -270.0, -45.0, -135.0, -225.0, -315.0])
-    return float(seams[(np.abs((busy_deg[:, None] - seams + 180) % 360 - 180) < 15).sum(axis=0).argmin()])
+    return float(seams[(np.abs(wrapped_deg(busy_deg[:, None] - seams)) < 15).sum(axis=0).argmin()])
 
 
 def _angle_axis(azimuth_deg: np.ndarray, elevation_deg: np.ndarray, seam_deg: float) -> _Axis:
@@ -55,7 +56,7 @@ def _angle_axis(azimuth_deg: np.ndarray, elevation_deg: np.ndarray, seam_deg: fl
     rings = [np.flatnonzero(elevation_deg == elevation) for elevation in np.unique(elevation_deg)]
     # Near a pole azimuth means little, and one direction would paint a whole column.
     rings = [ring for ring in rings if abs(elevation_deg[ring[0]]) <= 75] or rings
-    nearest = [ring[np.abs((rows[:, None] - azimuth_deg[ring] + 180) % 360 - 180).argmin(axis=1)] for ring in rings]
+    nearest = [ring[np.abs(wrapped_deg(rows[:, None] - azimuth_deg[ring])).argmin(axis=1)] for ring in rings]
     return _Axis("Azimuth", (low, float(high)), np.array(nearest))
 
 

@@ -45,7 +45,7 @@ def _finish(panel: Any, title: str, unit: str, least: float | None) -> None:
     reach = float(np.abs([*panel.get_xlim(), *panel.get_ylim()]).max())
     limits = (-reach if least is None else least, reach)
     panel.plot(limits, limits, color="#999999", linewidth=1, zorder=0, label="agreement")
-    panel.set(xlim=limits, ylim=limits, xlabel=f"by the geometry ({unit})", ylabel=f"heard ({unit})", aspect="equal")
+    panel.set(xlim=limits, ylim=limits, xlabel=f"by the geometry ({unit})", ylabel=f"measured ({unit})", aspect="equal")
     panel.set_title(title, fontsize=10)
     panel.legend(loc="upper left", fontsize=9)
 

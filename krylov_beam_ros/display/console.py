@@ -26,6 +26,11 @@ def say(text: str, stream: TextIO | None = None) -> None:
     print(printable(text).encode(encoding, "backslashreplace").decode(encoding), file=stream)
 
 
+def as_sentence(clause: str) -> str:
+    """The clause with a capital and a full stop."""
+    return f"{clause[:1].upper()}{clause[1:].rstrip('.')}."
+
+
 def warn(sentence: str) -> None:
     """Print a warning on standard error."""
     say(f"warning: {sentence}", sys.stderr)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..dsp.array.geometry import MicArray, unit_vectors
-from ..dsp.motion.rigid import yaw
+from ..dsp.motion.rigid import product, spin, yaw
 from ..dsp.results import Source, SourcePosition, Spectrum, Status
 from .captions import Caption
 from .rviz_spectrum import Profile, levels
@@ -176,14 +176,8 @@ def pose_array_fields(header: dict[str, Any], tracked: Iterable[Source]) -> dict
     """A ``geometry_msgs/PoseArray``: poses at the origin whose x axes point at the sources."""
     poses = []
     for source in tracked:
-        turn, pitch = math.radians(source.azimuth_deg) / 2, -math.radians(source.elevation_deg) / 2
-        orientation = {
-            "x": -math.sin(turn) * math.sin(pitch),
-            "y": math.cos(turn) * math.sin(pitch),
-            "z": math.sin(turn) * math.cos(pitch),
-            "w": math.cos(turn) * math.cos(pitch),
-        }
-        poses.append({"orientation": orientation})
+        orientation = product(yaw(source.azimuth_deg), spin((0.0, -math.radians(source.elevation_deg), 0.0)))
+        poses.append({"orientation": dict(zip("xyzw", orientation))})
     return {"header": header, "poses": poses}
 
 

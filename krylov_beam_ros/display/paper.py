@@ -31,7 +31,7 @@ def _draw_means(axes: Any, curves: Mapping[str, np.ndarray], first: int) -> None
 
 
 def save_ensemble(path: Path, curves: Mapping[str, np.ndarray], first: int, quantity: str, title: str) -> None:
-    """Each method's mean over the trials against time, from snapshot ``first`` on. ``curves`` are not in dB."""
+    """Each method's (snapshots,) mean over the trials, not in dB, against time from snapshot ``first`` on."""
     figure = new_figure(9, 4)
     axes = figure.subplots()
     _draw_means(axes, curves, first)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _MEASURED, _FREE = "#1b7f5c", "#d1495b"
 _SHADOW_HZ = (2000.0, 4000.0)
-_MOST_LABELLED = 10
+_MAX_LABELLED = 10
 
 
 def save_responses(
@@ -73,5 +73,5 @@ def _draw_shadow(panel: Any, array: MicArray, responses: Responses) -> None:
     for channel, level_db in zip(array.channel_map, levels_db.T):
         panel.plot(places_deg, level_db, ".-", markersize=3, label=f"channel {channel}")
     panel.set(title="Each microphone's level, 2 to 4 kHz", ylabel="over the mean of all (dB)")
-    if array.size <= _MOST_LABELLED:
+    if array.size <= _MAX_LABELLED:
         panel.legend(fontsize=8, ncol=2)

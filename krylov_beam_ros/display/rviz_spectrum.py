@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.array.geometry import unit_vectors
+from ..dsp.array.geometry import unit_vectors, wrapped_deg
 from ..dsp.results import Source, Spectrum
 
 _COLUMNS = 360
@@ -21,7 +21,7 @@ _PALETTE = np.stack(
 
 
 def levels(power_db: np.ndarray) -> np.ndarray:
-    """Power on a scale from 0 to 1. A flat spectrum is not stretched into false lobes."""
+    """(G,) powers in dB, on a scale from 0 to 1. A flat spectrum is not stretched into false lobes."""
     power = np.nan_to_num(np.asarray(power_db, dtype=np.float64), nan=-300.0, posinf=300.0, neginf=-300.0)
     span = min(max(float(np.ptp(power)), _MIN_RANGE_DB), _MAX_RANGE_DB)
     return np.clip((power - max(power.min(), power.max() - span)) / span, 0.0, 1.0)
@@ -29,10 +29,6 @@ def levels(power_db: np.ndarray) -> np.ndarray:
 
 def _colours(shares: np.ndarray) -> np.ndarray:
     return _PALETTE[np.rint(255 * shares).astype(int)]
-
-
-def _turn_deg(angles: np.ndarray) -> np.ndarray:
-    return np.abs((angles + 180.0) % 360.0 - 180.0)
 
 
 class Profile:
@@ -68,7 +64,7 @@ class Profile:
         ring = ring[np.argsort(self._azimuths[ring] % 360.0)]
         after = np.searchsorted(self._azimuths[ring] % 360.0, self.angles_deg % 360.0)
         pair = ring[np.stack([after - 1, after % len(ring)])]
-        return np.choose(_turn_deg(self._azimuths[pair] - self.angles_deg).argmin(axis=0), pair)
+        return np.choose(np.abs(wrapped_deg(self._azimuths[pair] - self.angles_deg)).argmin(axis=0), pair)
 
     def suits(self, spectrum: Spectrum) -> bool:
         """Whether the spectrum has this profile's grid."""
@@ -82,7 +78,7 @@ class Profile:
         return self.angles_deg[np.argmax(self.directions @ unit_vectors(source.azimuth_deg, source.elevation_deg))]
 
     def fold(self, values: np.ndarray) -> np.ndarray:
-        """One value for each of ``angles_deg``."""
+        """One value for each of ``angles_deg``, from (G,) values on the grid."""
         return values[self._members].max(axis=0)
 
 
@@ -113,7 +109,7 @@ class ScrollingRecord:
         row = _colours(np.interp(columns, angles, curve, period=360.0 if profile.closed else None))
         for source in spectrum.sources:
             if source.active:
-                column = int(_turn_deg(columns - profile.angle_of(source)).argmin())
+                column = int(np.abs(wrapped_deg(columns - profile.angle_of(source))).argmin())
                 row[max(column - 1, 0) : column + 2] = 255
         self._pixels[1:] = self._pixels[:-1]
         self._pixels[0] = row

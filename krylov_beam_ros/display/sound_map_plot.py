@@ -23,7 +23,7 @@ _FILM_SIZE = 640
 
 
 def save_map(path: Path, sound_map: SoundMap, photo: np.ndarray | None, title: str) -> None:
-    """``photo`` is an RGB picture of the map's view. The peaks are numbered, loudest first."""
+    """``photo`` is a (height, width, 3) RGB picture of the map's view. The peaks are numbered, loudest first."""
     lens, settings, top_db = sound_map.view.lens, sound_map.settings, scale_top_db(sound_map)
     figure = new_figure(9, float(np.clip(7.2 * lens.height / lens.width + 1.2, 3, 10)))
     axes = figure.subplots()

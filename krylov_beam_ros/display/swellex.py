@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..dsp.array.geometry import wrapped_deg
 from .figures import literal, new_figure, save
 from .methods import draw_floor, finish, label, line
 
@@ -21,15 +22,11 @@ def _db(power: np.ndarray) -> np.ndarray:
     return 10 * np.log10(np.maximum(power, 1e-30))
 
 
-def _about_north(bearing_deg: np.ndarray) -> np.ndarray:
-    return (bearing_deg + 180.0) % 360.0 - 180.0
-
-
 def save_records(path: Path, result: Comparison, start_s: float, title: str, truth: Mapping[str, np.ndarray]) -> None:
     """The four bearing-time records on one colour scale, north in the middle. ``truth`` holds (time, bearing) rows."""
     figure = new_figure(11, 7)
     grid = figure.subplots(2, 2, sharex=True, sharey=True)
-    order = np.argsort(_about_north(result.bearing_deg))
+    order = np.argsort(wrapped_deg(result.bearing_deg))
     minutes = (start_s + result.scan_time_s) / 60
     half = (minutes[1] - minutes[0] if len(minutes) > 1 else result.hop_s / 60) / 2
     extent = (-180, 180, minutes[-1] + half, minutes[0] - half)
@@ -41,7 +38,7 @@ def save_records(path: Path, result: Comparison, start_s: float, title: str, tru
             times = np.linspace(minutes[0], minutes[-1], 14)[1:-1]
             bearings = np.interp(60 * times, rows[:, 0], np.unwrap(rows[:, 1], period=360))
             style = {"markerfacecolor": "none", "markeredgecolor": "cyan", "markersize": 7, "markeredgewidth": 0.7}
-            axes.plot(_about_north(bearings), times, "o", label=None if index else "Truth", **style)
+            axes.plot(wrapped_deg(bearings), times, "o", label=None if index else "Truth", **style)
         axes.set_title(label(method))
         axes.set_xticks(range(-180, 181, 45))
         axes.set_xticklabels(["180", "225", "270", "315", "0", "45", "90", "135", "180"])

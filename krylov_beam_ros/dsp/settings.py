@@ -103,6 +103,15 @@ def _setting(default: Any, description: str, low: float | None = None, high: flo
     return dataclasses.field(default=default, metadata={"description": description, "low": low, "high": high, **more})
 
 
+def _check_fields(settings: Any, specs: Mapping[str, Spec]) -> None:
+    """Give each field of the engine's or the camera's settings its type, and apply the rules that both have."""
+    for spec in specs.values():
+        object.__setattr__(settings, spec.name, spec.check(getattr(settings, spec.name)))
+    if settings.fft_size % 2 or 0 < settings.fft_size < 16:
+        raise InputError(f"fft_size cannot be {settings.fft_size}; give an even number from 16 up, such as 512")
+    checked_facing(list(settings.facing), "facing")
+
+
 @dataclass(frozen=True)
 class Settings:
     """The engine's settings. ROS parameters, parameter files and ``--set`` use the same names."""
@@ -183,10 +192,7 @@ class Settings:
     utterance_pause_s: float = _setting(0.45, "The pause that ends an utterance.", 0.1, 5)
 
     def __post_init__(self) -> None:
-        for spec in SPECS.values():
-            object.__setattr__(self, spec.name, spec.check(getattr(self, spec.name)))
-        if self.fft_size % 2 or 0 < self.fft_size < 16:
-            raise InputError(f"fft_size cannot be {self.fft_size}; give an even number from 16 up, such as 512")
+        _check_fields(self, SPECS)
         if self.fft_size and self.hop_size > self.fft_size // 2:
             raise InputError(f"hop_size {self.hop_size} is over half of fft_size {self.fft_size}; lower hop_size")
         if len(self.band_hz) != 2 or self.band_hz[0] >= self.band_hz[1]:
@@ -200,7 +206,6 @@ class Settings:
             )
         if 0 < self.scan_azimuth_step_deg < 0.05:
             raise InputError(f"scan_azimuth_step_deg {self.scan_azimuth_step_deg} is too fine; give 0.05 or more")
-        checked_facing(list(self.facing), "facing")
         if len(self.mask_sectors_deg) % 2:
             raise InputError("mask_sectors_deg has an odd number of entries; give pairs, such as [170, 190]")
         if self.follow_sources and not self.scan_rate_hz:

@@ -32,7 +32,7 @@ def read_picture(path: PathLike) -> np.ndarray:
 
 
 def decode_image(message: Any) -> np.ndarray:
-    """Of an ``Image`` or a ``CompressedImage``. Deep and floating-point pixels are scaled to their own range."""
+    """Decode an ``Image`` or a ``CompressedImage``. Deep and floating-point pixels are scaled to their own range."""
     if not hasattr(message, "encoding"):
         try:
             return _from_pil(Image.open(io.BytesIO(bytes(message.data))))

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
+from .geometry.delimited import is_number
 from .text import PathLike, read_text
 
 _DELIMITERS = ",;\t|"
-_NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _ALIASES = {"start": "start_s", "end": "end_s", "azimuth": "azimuth_deg"}
 _AUDACITY_COLUMNS = ["start_s", "end_s", "text"]
 _COLUMNS = ("start_s", "end_s", "azimuth_deg", "text")
@@ -74,7 +74,7 @@ def _header(path: PathLike, lines: list[str]) -> tuple[list[str], str, int]:
                         raise InputError(f"{path} has a column {other} but no {column}; {_HEADER_FIX}")
                 return names, delimiter, index + 1
     first = next(line for line in lines if line.strip()).split("\t")
-    if len(first) in (2, 3) and all(_NUMBER.fullmatch(cell) for cell in first[:2]):
+    if len(first) in (2, 3) and all(is_number(cell) for cell in first[:2]):
         return _AUDACITY_COLUMNS, "\t", 0
     raise InputError(f"{path} has no header; {_HEADER_FIX}, with commas, semicolons or tabs between them")
 
@@ -84,7 +84,7 @@ def _is_comment(origin: str, line: str, names: list[str], delimiter: str) -> boo
     if not line.lstrip().startswith("#") or _SPREADSHEET_ERROR.match(line):
         return False
     cells = dict(zip(names, line.split(delimiter)))
-    if all(_NUMBER.fullmatch(cells.get(name, "").strip()) for name in ("start_s", "end_s")):
+    if all(is_number(cells.get(name, "").strip()) for name in ("start_s", "end_s")):
         raise InputError(f"{origin} may be a label or a comment; put its first cell in double quotes, or remove it")
     return True
 
@@ -115,7 +115,7 @@ def _rows(
 def _label(origin: str, cells: dict[str, str]) -> Label:
     def number(name: str) -> float:
         cell = cells.get(name, "").removesuffix("\u00b0" if name == "azimuth_deg" else "s").strip()
-        if not _NUMBER.fullmatch(cell) or not math.isfinite(value := float(cell.replace(",", "."))):
+        if not is_number(cell) or not math.isfinite(value := float(cell.replace(",", "."))):
             raise InputError(f"{origin}: {name} is {cell[:40]!r}; give a number, such as 1.25")
         return value
 

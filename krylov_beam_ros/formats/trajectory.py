@@ -20,7 +20,7 @@ _LARGEST_BYTES = 256 << 20
 _SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#name?", "#null!", "#num!", "#ref!", "#value!")
 _MISSING = ("", "na", "n/a", "null", "none", *_SPREADSHEET_ERRORS)
 _UNIX_TICKS = ((1e17, 1e9), (1e14, 1e6), (1e11, 1e3))
-"""Times over the first figure are Unix time, with the second as their ticks in a second."""
+"""Pairs of the least value that is taken for Unix time, and its ticks per second."""
 _STEP_S, _LONGEST_FILLED_S = 0.02, 1.05
 """The step at which poses are interpolated, and the longest gap that is. A file, unlike a topic, has the next pose."""
 _JUMP_DEG_S, _JUMP_M_S = 400.0, 4.0

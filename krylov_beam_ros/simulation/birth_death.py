@@ -6,13 +6,12 @@ import math
 
 import numpy as np
 
-from ..dsp.array.geometry import MicArray
+from ..dsp.array.geometry import SOUND_SPEED, MicArray
 from ..dsp.limits import MAX_BLOCK_VALUES, check_sample_rate
 from ..errors import InputError
 from .instruments import BASS, MELODY, SHAKER
 from .scene import Scene, Signal, TrueSource, generator, heading
 
-SOUND_SPEED = 343.0
 TARGET_DB = -28.0
 NOISE_DB = -62.0
 _FADE_S = 0.05

@@ -9,12 +9,11 @@ import numpy as np
 import scipy.fft
 
 from ..dependencies import require
-from ..dsp.array.geometry import MicArray
+from ..dsp.array.geometry import SOUND_SPEED, MicArray
 from ..errors import InputError
 from .room import room_responses
 from .scene import Scene, TrueSource, amplitude, generator, heading, resource_path, white_noise
 
-SOUND_SPEED = 343.0
 WAKE_WORD, COMMANDS = "robot", ("stop", "go on", "come here")
 """The robot's name and commands. The first talker says the name twice, and at the end the first command."""
 _ROOM_M, _TABLE_M, _RT60_S = np.array([6.0, 5.0, 2.8]), np.array([2.8, 2.3, 0.9]), 0.3
@@ -23,7 +22,7 @@ _PLACES = ((40.0, 15.0, 1.3), (140.0, 15.0, 1.4), (270.0, 0.0, 1.6))
 _VOICE_DB, _FAN_DB, _NOISE_DB = -30.0, -36.0, -70.0
 _FAN_CORNER_HZ = 700.0
 _RATES = (8000.0, 96000.0)
-_WIDEST_M, _MOST_MICROPHONES = 1.0, 64
+_WIDEST_M, _MAX_MICROPHONES = 1.0, 64
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ def script() -> list[Line]:
 
 def fits(array: MicArray, sample_rate: float) -> bool:
     """Whether the scene can be played to this array."""
-    return array.aperture_m <= _WIDEST_M and array.size <= _MOST_MICROPHONES and _RATES[0] <= sample_rate <= _RATES[1]
+    return array.aperture_m <= _WIDEST_M and array.size <= _MAX_MICROPHONES and _RATES[0] <= sample_rate <= _RATES[1]
 
 
 class ConversationScene(Scene):
@@ -54,7 +53,7 @@ class ConversationScene(Scene):
     def __init__(self, array: MicArray, sample_rate: float, seed: int = 0) -> None:
         if not fits(array, sample_rate):
             raise InputError(
-                f"the scene conversation takes up to {_MOST_MICROPHONES} microphones within {_WIDEST_M:g} m, "
+                f"the scene conversation takes up to {_MAX_MICROPHONES} microphones within {_WIDEST_M:g} m, "
                 f"at {_RATES[0]:g} to {_RATES[1]:g} Hz; use the scene birth_death"
             )
         super().__init__(array, sample_rate, SOUND_SPEED, seed, chunk=round(sample_rate / 4))

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ..dsp.array.directions import angles_of
 from ..dsp.array.geometry import MicArray
 from ..dsp.limits import MAX_BLOCK_VALUES, check_sample_rate
 from ..dsp.motion.rigid import Transform, yaw
@@ -44,10 +45,9 @@ class DriveScene(Scene):
         """Both players, as the array sees them."""
         to_array, sources = self.base(time_s).times(MOUNTING).inverted(), []
         for index, place in enumerate(self.places_m.tolist()):
-            x, y, z = to_array.apply(place)
-            angles = math.degrees(math.atan2(y, x)) % 360, math.degrees(math.atan2(z, math.hypot(x, y)))
-            level_db = TARGET_DB - 3 * index - 20 * math.log10(math.hypot(x, y, z) / 2)
-            sources.append(TrueSource(index + 1, *angles, level_db, not index))
+            offset = to_array.apply(place)
+            level_db = TARGET_DB - 3 * index - 20 * math.log10(math.hypot(*offset) / 2)
+            sources.append(TrueSource(index + 1, *angles_of(offset), level_db, not index))
         return tuple(sources)
 
     def _render(self, start: int, count: int) -> np.ndarray:

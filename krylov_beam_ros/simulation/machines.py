@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..dependencies import require
-from ..dsp.array.geometry import MicArray, angles_deg
+from ..dsp.array.geometry import SOUND_SPEED, MicArray, angles_deg
 from ..dsp.camera.settings import MapSettings
 from ..dsp.camera.view import View
 from ..dsp.motion.rigid import Transform
@@ -68,7 +68,7 @@ class MachinesScene(Scene):
     """The machines stand on the side that the array faces."""
 
     def __init__(self, array: MicArray, sample_rate: float, seed: int = 0) -> None:
-        super().__init__(array, sample_rate, 343.0, seed, _CHUNK)
+        super().__init__(array, sample_rate, SOUND_SPEED, seed, _CHUNK)
         self._axes = View.facing(array, MapSettings()).axes
         self.positions_m = PLACES_M @ self._axes
         """(2, 3) in the array's frame."""
@@ -76,7 +76,7 @@ class MachinesScene(Scene):
 
     @cached_property
     def camera_pose(self) -> Transform:
-        """Of the optical frame in the array's."""
+        """The pose of the optical frame in the array's."""
         from scipy.spatial.transform import Rotation
 
         return Transform.checked(_CAMERA_M @ self._axes, Rotation.from_matrix(self._axes.T).as_quat())
@@ -106,6 +106,6 @@ class MachinesScene(Scene):
         samples = self._sensor_noise(start, count, _NOISE_DB)
         for sound, position, level_db in zip(self._sounds, self.positions_m, _LEVELS_DB):
             ranges_m = np.linalg.norm(self.array.centred - position, axis=1)
-            heard = delayed(sound, start, count, ranges_m * self.sample_rate / self.sound_speed)
-            samples += amplitude(level_db) * np.linalg.norm(position) / ranges_m * heard
+            arriving = delayed(sound, start, count, ranges_m * self.sample_rate / self.sound_speed)
+            samples += amplitude(level_db) * np.linalg.norm(position) / ranges_m * arriving
         return samples

@@ -21,14 +21,14 @@ from ...display.report.page import SoundRow, render_map
 from ...display.sound_map_plot import METHOD_NAMES, save_film, save_map
 from ...display.sound_overlay import describe_band
 from ...dsp.array.geometry import MicArray
-from ...dsp.camera.advice import advise, points_a_beam
+from ...dsp.camera.advice import advise, points_per_beam
 from ...dsp.camera.band import BandAnalysis, Frames
 from ...dsp.camera.lens import Lens
 from ...dsp.camera.listening import focused_beams
 from ...dsp.camera.mapper import Mapper, SoundMap, usable_microphones
 from ...dsp.camera.settings import MapSettings
 from ...dsp.camera.view import PLAIN_FIELD_DEG, PLAIN_SIZE, View
-from ...dsp.wiring.skew import SkewMeter, skew_warning
+from ...dsp.wiring.sync import SyncMeter, sync_warning
 from ...errors import InputError
 from ...formats.camera_info import lens_of, read_camera_info
 from ...formats.images import read_picture
@@ -40,13 +40,13 @@ from ...formats.sound.recording import reblocked
 from ._options import numbers
 
 _WIDTHS = 128, 320
-_POINTS_A_BEAM = 10
-"""Across a delay-and-sum beam, which MPDR needs to be at its sharpest. A film takes the least of ``_WIDTHS``."""
+_POINTS_PER_BEAM = 10
+"""MPDR is at its sharpest with this many points across a delay-and-sum beam. A film takes the least of ``_WIDTHS``."""
 _BLOCK_S = 0.5
 _EXCERPT_S = 5.0
-"""Of the clips, which are cut where the band is loudest. Longer makes the report larger."""
-_SKEW_PERIOD, _SKEW_S = 48, 3.0
-_MOST_FILM_FRAMES = 1200
+"""The length of the clips, which are cut where the band is loudest. Longer makes the report larger."""
+_SYNC_PERIOD, _SYNC_S = 48, 3.0
+_MAX_FILM_FRAMES = 1200
 _CLIP_RATES = 16000, 48000
 
 
@@ -90,7 +90,7 @@ class MapJob:
         usable_microphones(array, settings)
         view, self._photo = _view(args, array, settings)
         if not has_width:
-            wanted = _POINTS_A_BEAM * settings.map_width / points_a_beam(array, settings, view)
+            wanted = _POINTS_PER_BEAM * settings.map_width / points_per_beam(array, settings, view)
             width = np.clip(wanted, _WIDTHS[0], _WIDTHS[not args.film]) * min(1.0, view.lens.width / view.lens.height)
             settings = settings.updated({"map_width": 8 * math.ceil(width / 8)})
         self._array, self._recording, self._film_s = array, recording, args.film
@@ -145,8 +145,8 @@ class MapJob:
         """The frames of the whole recording. It also makes the film, and keeps the loudest excerpt."""
         recording, band, rate = self._recording, self._band, self._recording.sample_rate
         size = max(1, round(min(self._film_s or _BLOCK_S, _BLOCK_S) * rate))
-        blocks_a_frame = round(self._film_s * rate / size) if self._film_s else 0
-        size = round(self._film_s * rate / blocks_a_frame) if blocks_a_frame else size
+        blocks_per_frame = round(self._film_s * rate / size) if self._film_s else 0
+        size = round(self._film_s * rate / blocks_per_frame) if blocks_per_frame else size
         total, shown, position, loudest = band.collect(), [], 0, -1.0
         recent: list[tuple[float, np.ndarray]] = []
         for piece in reblocked(recording.pieces(size), size):
@@ -161,8 +161,8 @@ class MapJob:
             recent = [*recent, (frames.energy, piece)][-max(1, round(_EXCERPT_S * rate / size)) :]
             if (energy := sum(energy for energy, _ in recent)) >= loudest:
                 loudest, excerpt = energy, recent
-            shown += [frames] * bool(blocks_a_frame)
-            if shown and len(shown) == blocks_a_frame:
+            shown += [frames] * bool(blocks_per_frame)
+            if shown and len(shown) == blocks_per_frame:
                 self._add_to_film((recording.first_frame + position) / rate - self._film_s / 2, shown)
                 shown = []
             advance(len(piece))
@@ -179,18 +179,18 @@ class MapJob:
     def _check_timing(self, sound_speed: float) -> None:
         """Warn if the channels of the loudest excerpt are out of step."""
         array, rate = self._array.part(self._mapper.live), self._recording.sample_rate
-        meter = SkewMeter(array, rate, _SKEW_PERIOD, sound_speed)
-        samples = self._excerpt[: min(len(self._excerpt), round(_SKEW_S * rate)) // _SKEW_PERIOD * _SKEW_PERIOD]
+        meter = SyncMeter(array, rate, _SYNC_PERIOD, sound_speed)
+        samples = self._excerpt[: min(len(self._excerpt), round(_SYNC_S * rate)) // _SYNC_PERIOD * _SYNC_PERIOD]
         if len(samples):
             meter.process(np.nan_to_num(samples[:, array.channel_map], posinf=0, neginf=0))
             if clause := meter.describe(meter.finish()):
-                self._warnings["skew"] = skew_warning(clause)
+                self._warnings["sync"] = sync_warning(clause)
 
     def _add_to_film(self, time_s: float, parts: list[Frames]) -> None:
-        if len(self._film) < _MOST_FILM_FRAMES:
+        if len(self._film) < _MAX_FILM_FRAMES:
             self._film.append((time_s, self._mapper.process(Frames.total(parts))))
         else:
-            self._warnings["film"] = f"The film ends after {_MOST_FILM_FRAMES} frames; raise --film, or use --start."
+            self._warnings["film"] = f"The film ends after {_MAX_FILM_FRAMES} frames; raise --film, or use --start."
 
     def _facts(self, sound_map: SoundMap) -> list[str]:
         settings, (rows, columns) = sound_map.settings, sound_map.level_db.shape

@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
+from ...display.console import as_sentence
 from ...dsp.motion.rigid import Transform, product, rotated, spin
 from ...errors import InputError
 from ...formats.sound.recording import Recording
@@ -76,7 +77,7 @@ class Poses(ABC):
 
     @property
     def fixed_frame(self) -> str:
-        """That of the positions."""
+        """The frame in which positions are given."""
         return self._fixed_frame
 
     @abstractmethod
@@ -143,7 +144,7 @@ class _BagPoses(Poses):
         self._poses.give(add_pose, position / rate, self._clock(position), count / rate)
         self._refusal = self._refusal or feed.refusal
         for text in filter(None, (feed.trouble, self._refusal)):
-            self._recording.warn(f"{text[0].upper()}{text[1:]}.")
+            self._recording.warn(as_sentence(text))
 
 
 def open_poses(args: argparse.Namespace, parameters: Mapping[str, Any], recording: Recording) -> Poses | None:

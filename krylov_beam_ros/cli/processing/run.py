@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...display.console import as_sentence
 from ...dsp.array.geometry import separation_deg, unit_vectors
 from ...dsp.engine import Engine
 from ...dsp.motion.rigid import Transform
@@ -133,7 +134,7 @@ class RecordingProcessor:
         sentences = []
         for index, (kind, text) in enumerate(self._notices):
             more = self._kinds[kind] - _NOTICES_OF_A_KIND if index == last[kind] else 0
-            sentences.append(f"{text[:1].upper()}{text[1:].rstrip('.')}." + f" {more} more like it." * (more > 0))
+            sentences.append(as_sentence(text) + f" {more} more like it." * (more > 0))
         return sentences
 
 

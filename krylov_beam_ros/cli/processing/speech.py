@@ -123,7 +123,7 @@ class Listener:
         self._report = Report(folder, engine.sample_rate, engine.array.channel_map[0], history_s)
 
     def add_input(self, samples: np.ndarray, first_sample: int) -> None:
-        """Take a block of the recording."""
+        """Take (n, channels) samples of the recording."""
         self._report.add_input(samples, first_sample)
 
     def add_output(self, output: Output) -> None:

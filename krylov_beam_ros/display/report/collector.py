@@ -17,7 +17,7 @@ from .clips import History, write_clip
 PAGE, CLIPS = "report.html", "report_clips"
 NOT_ADDRESSED = "Not passed on: this talker had said no wake word."
 _EXCERPT_S, _EXCERPT_BEAMS = 10.0, 4
-_MOST_REJECTED_S = 3600.0
+_MAX_REJECTED_S = 3600.0
 """Later rejected sounds are listed without clips, which take 230 MB an hour."""
 _EMBEDDED_BYTES = 8 << 20
 """Up to so much sound goes into the page, which can then be sent alone. More would make it slow to open."""
@@ -52,7 +52,7 @@ class Report:
         """A line to show under an utterance's text, by the same keys."""
 
     def add_input(self, samples: np.ndarray, first_sample: int) -> None:
-        """Take a block of the stream."""
+        """Take (n, channels) samples of the stream."""
         self._keep_opening(-1, samples[:, self.channel], first_sample)
         if self._history:
             self._history.add(samples[:, self.channel], first_sample)
@@ -60,7 +60,7 @@ class Report:
                 self._add_row(*self._waiting.pop(0))
 
     def add_beams(self, beams: np.ndarray, first_sample: int) -> None:
-        """Take a block of the beams."""
+        """Take (n, beams) samples of the beams."""
         for channel in range(min(beams.shape[1], _EXCERPT_BEAMS)):
             self._keep_opening(channel, beams[:, channel], first_sample)
 
@@ -113,7 +113,7 @@ class Report:
         if isinstance(utterance, RejectedSound):
             rows, text = self._rejected, f"{utterance.reason} (speech probability {utterance.speech_probability:.2f})"
             self._rejected_s += utterance.end_s - utterance.start_s
-        if rows is self._rows or self._rejected_s <= _MOST_REJECTED_S:
+        if rows is self._rows or self._rejected_s <= _MAX_REJECTED_S:
             span = round(utterance.start_s * self._rate), round(utterance.end_s * self._rate)
             microphone = (self._history or History(0)).cut(*span)
             clips = self._clip(microphone, self._rate), self._clip(utterance.samples, VOICE_RATE)

@@ -16,7 +16,7 @@ from ..figures import source_colour
 MARK = '<meta name="generator" content="krylov_beam_ros">'
 _READY_ROWS = 50
 """Later rows have links, which become players as they scroll into view: a browser slows down with thousands."""
-_MOST_SOURCES = 20
+_MAX_SOURCES = 20
 _STYLE = """
 :root { color-scheme: light dark; --line: #8884; --faint: #777; }
 body { font: 16px/1.45 system-ui, sans-serif; max-width: 76rem; margin: 1.5rem auto; padding: 0 1rem; }
@@ -205,14 +205,14 @@ def _sources(sources: Sequence[Mapping[str, Any]]) -> Iterator[str]:
     if not sources:
         return
     yield "<h2>Sources</h2><table><tr><th>Source<th>Azimuth<th>Elevation<th>Active for<th>Channel of the beams"
-    for each in sources[:_MOST_SOURCES]:
+    for each in sources[:_MAX_SOURCES]:
         yield (
             f"<tr><td>{_named(each['id'])}<td>{round(each['azimuth_deg']) % 360}°<td>{round(each['elevation_deg'])}°"
             f"<td>{each['active_s']:.1f} s<td>{each['beam'] if each['beam'] >= 0 else 'none'}"
         )
     yield "</table>"
-    if len(sources) > _MOST_SOURCES:
-        yield f'<p class="faint">And {len(sources) - _MOST_SOURCES} fainter ones.</p>'
+    if len(sources) > _MAX_SOURCES:
+        yield f'<p class="faint">And {len(sources) - _MAX_SOURCES} fainter ones.</p>'
 
 
 def _clock(time_s: float) -> str:

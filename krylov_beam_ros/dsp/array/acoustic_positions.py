@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-SOUND_SPEED = 343.0
-"""That which turns measured delays into positions, and those back into delays."""
+from .geometry import SOUND_SPEED
+
 _BAND_HZ = (200.0, 4000.0)
-"""In which delays are measured. Lower holds a loudspeaker's noise, and higher the body's finer detail."""
+"""The band in which delays are measured. Lower takes in a loudspeaker's noise, and higher the body's finer detail."""
 _LAG_STEP_M, _LONGEST_LAG_M = 0.01, 2.0
-_MOST_DIRECTIONS = 400
-"""That are fitted: accuracy against the time to load a file."""
-_LEAST_SPREAD = 0.15
+_MAX_DIRECTIONS = 400
+"""The most directions that are fitted: accuracy against the time to load a file."""
+_MIN_SPREAD = 0.15
 """The directions reveal the positions along an axis if their components along it scatter by this much."""
-_SCALES, _MOST_MISFIT = (0.6, 2.2), 0.5
+_SCALES, _MAX_RESIDUAL = (0.6, 2.2), 0.5
 """Stated positions agree with fitted ones at such a scale, within this share. A head gives a scale of 1.5."""
 _FLAT = 0.1
 """Fitted positions are flattened along an axis on which they extend by under this share of the most."""
@@ -27,7 +27,7 @@ def fit_positions(
     A ring of directions does not tell a microphone's height from a constant delay. The heights are then those of
     ``stated``, if it agrees otherwise; or else the delay is put down to the height, unless the ring is level with it.
     """
-    every = -(-len(directions) // _MOST_DIRECTIONS)
+    every = -(-len(directions) // _MAX_DIRECTIONS)
     chosen = np.random.default_rng(0).permutation(len(directions))[::every]
     directions, leads = directions[chosen], _leads_m(frequencies_hz, phasors[chosen])
     revealed, hidden = _axes(directions)
@@ -42,9 +42,7 @@ def fit_positions(
         return positions + (stated - stated.mean(axis=0)) @ hidden.T @ hidden
     offset = hidden.T @ hidden @ directions.mean(axis=0)
     return (
-        positions + np.outer(fitted[-1], offset / (offset @ offset))
-        if offset @ offset > _LEAST_SPREAD**2
-        else positions
+        positions + np.outer(fitted[-1], offset / (offset @ offset)) if offset @ offset > _MIN_SPREAD**2 else positions
     )
 
 
@@ -54,13 +52,13 @@ def agree(stated: np.ndarray, fitted: np.ndarray, directions: np.ndarray) -> boo
         return False
     first, second = ((each - each.mean(axis=0)) @ _axes(directions)[0].T for each in (stated, fitted))
     scale = np.sum(first * second) / (np.sum(first**2) + 1e-30)
-    close = np.linalg.norm(second - scale * first) < _MOST_MISFIT * np.linalg.norm(second)
+    close = np.linalg.norm(second - scale * first) < _MAX_RESIDUAL * np.linalg.norm(second)
     return bool(_SCALES[0] < scale < _SCALES[1] and close)
 
 
 def lacks_heights(positions: np.ndarray, directions: np.ndarray) -> bool:
     """Whether (M, 3) fitted positions are level only because their (D, 3) directions do not reveal the heights."""
-    return bool(np.ptp(positions[:, 2]) < _FLAT * np.ptp(positions) and np.abs(directions[:, 2]).max() < _LEAST_SPREAD)
+    return bool(np.ptp(positions[:, 2]) < _FLAT * np.ptp(positions) and np.abs(directions[:, 2]).max() < _MIN_SPREAD)
 
 
 def flattened(positions: np.ndarray) -> np.ndarray:
@@ -77,7 +75,7 @@ def flattened(positions: np.ndarray) -> np.ndarray:
 def _axes(directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """As rows: the axes along which the directions reveal positions, and the others."""
     variances, axes = np.linalg.eigh(np.cov(directions.T, bias=True))
-    revealed = variances >= min(_LEAST_SPREAD**2, variances.max())
+    revealed = variances >= min(_MIN_SPREAD**2, variances.max())
     return axes.T[revealed], axes.T[~revealed]
 
 
@@ -88,11 +86,13 @@ def _leads_m(frequencies_hz: np.ndarray, phasors: np.ndarray) -> np.ndarray:
     wavenumbers = 2 * np.pi / SOUND_SPEED * frequencies_hz[band]
     reach = int(min(_LONGEST_LAG_M, np.pi / np.median(np.diff(wavenumbers))) / _LAG_STEP_M) + 2
     waves = np.exp(-1j * np.outer(wavenumbers, _LAG_STEP_M * np.arange(-reach, reach + 1))).astype(np.complex64)
-    leads = np.empty((len(phasors), phasors.shape[2]))
-    for row, measured in zip(leads, phasors[:, band]):
-        table = ((measured * measured[:, :1].conj()).T @ waves).real
-        peaks = np.argmax(table[:, 1:-1], axis=1) + 1
-        before, peak, after = (table[np.arange(len(table)), peaks + side] for side in (-1, 0, 1))
-        shift = np.clip(0.5 * (after - before) / np.maximum(2 * peak - before - after, 1e-9), -1, 1)
-        row[:] = _LAG_STEP_M * (peaks + shift)
+    tables = (((measured * measured[:, :1].conj()).T @ waves).real for measured in phasors[:, band])
+    leads = _LAG_STEP_M * np.array([peak_columns(table) for table in tables])
     return leads - leads.mean(axis=1, keepdims=True)
+
+
+def peak_columns(table: np.ndarray) -> np.ndarray:
+    """(rows,) the fractional column of each row's maximum in a (rows, columns) table, by parabolic interpolation."""
+    peaks = np.argmax(table[:, 1:-1], axis=1) + 1
+    before, peak, after = (table[np.arange(len(table)), peaks + side] for side in (-1, 0, 1))
+    return peaks + np.clip(0.5 * (after - before) / np.maximum(2 * peak - before - after, 1e-9), -1, 1)

@@ -11,7 +11,7 @@ from ...errors import InputError
 from ..settings import Settings
 from .directions import in_sectors
 from .facing import in_cones
-from .geometry import MicArray, angles_deg, unit_vectors
+from .geometry import SOUND_SPEED, MicArray, angles_deg, unit_vectors
 
 _LEVEL = 0.02
 """A smaller component of a unit vector counts as 0."""
@@ -30,7 +30,7 @@ measured directions lies on each. Lower relies on differences that a room drowns
 _SPEECH_HZ = (500.0, 7000.0)
 
 
-def useful_band_hz(array: MicArray, sound_speed: float = 343.0) -> tuple[float, float]:
+def useful_band_hz(array: MicArray, sound_speed: float = SOUND_SPEED) -> tuple[float, float]:
     """From where the aperture is a tenth of a wavelength, to where the spacing is half of one and aliasing starts."""
     return sound_speed / (10 * array.aperture_m), sound_speed / (2 * array.spacing_m)
 
@@ -103,14 +103,14 @@ def is_scanned(array: MicArray, settings: Settings, directions: np.ndarray) -> n
         return (directions @ front(array, settings) > -0.03) | (array.dimensions == 3)
     if _body_tells_sides(array):
         return np.ones(len(directions), bool)
-    own, image = (angles_deg(each)[1] for each in (directions, mirrored(directions, array.axes[2])))
-    return np.maximum(own, -_BELOW * own) <= np.maximum(image, -_BELOW * image) + np.where(
-        own > image, _OVERLAP_DEG, 1e-6
+    direct, image = (angles_deg(each)[1] for each in (directions, mirrored(directions, array.axes[2])))
+    return np.maximum(direct, -_BELOW * direct) <= np.maximum(image, -_BELOW * image) + np.where(
+        direct > image, _OVERLAP_DEG, 1e-6
     )
 
 
 def side_towards(array: MicArray, facing: ArrayLike) -> np.ndarray | None:
-    """The unit vector across a line or a board that is nearest to ``facing``. None if that points to neither side."""
+    """The unit vector across a line or a board that is nearest to (3,) ``facing``. None if that is on neither side."""
     vector, span = np.divide(facing, np.linalg.norm(facing)), array.axes[: array.dimensions]
     across = vector - span.T @ (span @ vector)
     size = np.linalg.norm(across)

@@ -13,6 +13,8 @@ Vector = tuple[float, float, float]
 ZERO: Vector = (0.0, 0.0, 0.0)
 
 _SAME, _SAME_UPRIGHT = 2.0, 5.5
+"""The widths within which two directions are one source's, and those if they differ mainly in elevation. More merges
+close talkers, and less gives a floor reflection its own track."""
 _UPRIGHT_DEG = 15.0
 _MIRRORED = 3.0
 """In widths. A body shifts a mirror image a little; more takes a second talker near it for the first."""
@@ -48,9 +50,8 @@ def vector_of(azimuth_deg: float, elevation_deg: float) -> Vector:
 def angles_of(direction: Vector) -> tuple[float, float]:
     """Azimuth in [0, 360) and elevation of one vector."""
     x, y, z = direction
-    return round(math.degrees(math.atan2(y, x)), 6) % 360.0, round(
-        math.degrees(math.atan2(z, math.hypot(x, y))), 6
-    ) + 0.0
+    azimuth, elevation = math.atan2(y, x), math.atan2(z, math.hypot(x, y))
+    return round(math.degrees(azimuth), 6) % 360.0, round(math.degrees(elevation), 6) + 0.0
 
 
 def above_each_other(first: Vector, second: Vector) -> bool:

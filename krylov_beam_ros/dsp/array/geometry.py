@@ -16,6 +16,8 @@ from .facing import Cone, checked_cone, checked_facing
 if TYPE_CHECKING:
     from .responses import Responses
 
+SOUND_SPEED = 343.0
+"""Metres per second in air at 20 degrees Celsius: the default, and always that of measured responses."""
 _COINCIDENT_M = 1e-6
 _MAX_COORDINATE_M = 1e8
 _MAX_GAIN = 100.0
@@ -125,14 +127,14 @@ class MicArray:
 
     def checked_playback(self, channels: tuple[float, ...]) -> tuple[int, ...]:
         """``channels`` as whole numbers, if they can carry the playback of this array's stream."""
-        said = f"{self.name}: playback_channels cannot be [{', '.join(f'{channel:g}' for channel in channels)}]"
+        problem = f"{self.name}: playback_channels cannot be [{', '.join(f'{channel:g}' for channel in channels)}]"
         if len(channels) > 2 or len(set(channels)) < len(channels) or any(c < 0 or c % 1 for c in channels):
-            raise InputError(f"{said}; give one or two different channels, counted from 0")
+            raise InputError(f"{problem}; give one or two different channels, counted from 0")
         if set(channels) & set(self.channel_map):
-            raise InputError(f"{said}; give channels other than the microphones', {list(self.channel_map)}")
+            raise InputError(f"{problem}; give channels other than the microphones', {list(self.channel_map)}")
         if any(channel >= (self.stream_channels or MAX_CHANNELS) for channel in channels):
             raise InputError(
-                f"{said}, as its stream has {self.width} channels; count from 0, "
+                f"{problem}, as its stream has {self.width} channels; count from 0, "
                 "or give a geometry file with a channel_map for a wider stream"
             )
         return tuple(int(channel) for channel in channels)
@@ -147,10 +149,15 @@ class MicArray:
         """The channels of the narrowest stream that fits this array."""
         return self.stream_channels or max(self.channel_map) + 1
 
+    @property
+    def gain_factors(self) -> np.ndarray:
+        """(M,) float32: ``gains``, or ones if there are none."""
+        return np.array(self.gains or (1.0,) * self.size, np.float32)
+
     @cached_property
     def full_scale(self) -> np.ndarray:
         """(M,) float32: the magnitude at which each microphone clips, once its gain has been applied."""
-        levels = np.abs(np.array(self.gains or (1.0,) * self.size, np.float32))
+        levels = np.abs(self.gain_factors)
         levels.flags.writeable = False
         return levels
 
@@ -187,7 +194,7 @@ class MicArray:
         return 1 + int(extents[1] > 0.1 * _FLAT * extents[0]) + int(extents[2] > _FLAT * extents[0])
 
     def part(self, microphones: np.ndarray) -> MicArray:
-        """The positions, channels and responses of some of the microphones, by their indices."""
+        """The positions, channels and responses of some of the microphones, by their (K,) indices."""
         channels = tuple(self.channel_map[i] for i in microphones)
         whole = np.array_equal(microphones, np.arange(self.size))
         responses = self.responses if whole or not self.responses else self.responses.part(microphones)
@@ -230,6 +237,11 @@ def angles_deg(vectors: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     return np.round(np.degrees(np.arctan2(y, x)), 9) % 360.0, np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
+def wrapped_deg(angle_deg: ArrayLike) -> np.ndarray:
+    """The same angles, from -180 up to 180 degrees."""
+    return (np.asarray(angle_deg) + 180) % 360 - 180
+
+
 def separation_deg(first: ArrayLike, second: ArrayLike) -> np.ndarray:
     """The angle between (..., 3) unit vectors."""
     return np.degrees(np.arccos(np.clip(np.sum(np.multiply(first, second), axis=-1), -1.0, 1.0)))
@@ -262,7 +274,7 @@ def steering_vectors(
     positions: ArrayLike,
     frequencies_hz: ArrayLike,
     directions: ArrayLike,
-    sound_speed: float = 343.0,
+    sound_speed: float = SOUND_SPEED,
     distance_m: float = 0.0,
 ) -> np.ndarray:
     """(bins, G, M) complex steering with d^H d = M for (G, 3) unit directions. Distance 0 is a plane wave."""

@@ -11,7 +11,7 @@ from ...errors import InputError
 from ..limits import MAX_DIRECTIONS
 from ..settings import Settings
 from .ambiguity import front, is_scanned, scans_both_sides
-from .geometry import MicArray, angles_deg, separation_deg, unit_vectors
+from .geometry import MicArray, angles_deg, separation_deg, unit_vectors, wrapped_deg
 
 # The rings for measured responses. These lack the conjugate pairs that halve the cost of a free field's scan, so the
 # rings are close only where talkers are.
@@ -45,15 +45,15 @@ class Grid:
 
     def sides(self) -> tuple[np.ndarray, np.ndarray]:
         """The index of the point before each point on its ring, and after it. An open end has its own index."""
-        own, elevation = np.arange(len(self), dtype=np.int64), self.elevation_deg
-        before, after = np.maximum(own - 1, 0), np.minimum(own + 1, len(self) - 1)
+        index, elevation = np.arange(len(self), dtype=np.int64), self.elevation_deg
+        before, after = np.maximum(index - 1, 0), np.minimum(index + 1, len(self) - 1)
         firsts = np.flatnonzero(np.diff(elevation, prepend=np.nan))
         for first, last in zip(firsts, [*(firsts[1:] - 1), len(self) - 1]):
             if last > first:
                 before[first], after[last] = last, first
         gaps = [separation_deg(self.directions, self.directions[side]) for side in (before, after)]
         even = (np.abs(gaps[0] - gaps[1]) < 0.1 * self.step_deg) & (gaps[0] < 1.5 * self.step_deg)
-        return np.where(even, before, own), np.where(even, after, own)
+        return np.where(even, before, index), np.where(even, after, index)
 
 
 def make_grid(array: MicArray, settings: Settings) -> Grid:
@@ -127,12 +127,12 @@ def _half_plane(array: MicArray, facing: np.ndarray, step: float) -> tuple[np.nd
         axis = -axis
     azimuth, elevation = angles_deg(np.cos(turn) * facing + np.sin(turn) * axis)
     centre = _facing_deg(facing)
-    azimuth = np.where(np.abs(elevation) > 89.999, centre, (azimuth - centre + 180) % 360 - 180 + centre)
+    azimuth = np.where(np.abs(elevation) > 89.999, centre, wrapped_deg(azimuth - centre) + centre)
     return azimuth, np.round(elevation, 6) + 0.0
 
 
 def _measured_elevation_deg(array: MicArray) -> float:
-    """That of the measured direction which is nearest the horizon, or 0 if they are not on rings."""
+    """The elevation of the measured direction nearest the horizon, or 0 if they are not on rings."""
     assert array.responses is not None
     elevations = angles_deg(array.responses.directions)[1]
     nearest = float(elevations[np.argmin(np.abs(elevations))])
@@ -140,7 +140,7 @@ def _measured_elevation_deg(array: MicArray) -> float:
 
 
 def _measured_rings_deg(array: MicArray, settings: Settings, step: float) -> np.ndarray:
-    """Rising elevations, one of which was measured. They are upside down for an array that listens downwards."""
+    """Rising elevations, one of which was measured. They are upside down for an array that faces down."""
     assert array.responses is not None
     is_tall = np.ptp(array.positions[:, 2]) > _TALL * array.aperture_m
     spacing = float(np.clip(step * (_TALL_STEPS if is_tall else _LOW_STEPS), 4.0, 15.0))

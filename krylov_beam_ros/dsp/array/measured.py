@@ -12,8 +12,7 @@ from scipy.spatial import ConvexHull
 from ...kernels import packing
 from ...kernels.measured import apply_residuals
 from ...kernels.simd import LANES
-from .acoustic_positions import SOUND_SPEED
-from .geometry import angles_deg, spread_directions, unit_vectors
+from .geometry import SOUND_SPEED, angles_deg, spread_directions, unit_vectors
 from .responses import Responses, normalised
 from .steering import FreeField, Steering
 
@@ -22,7 +21,7 @@ _WIDEST_GAP_DEG = 100.0
 _VIRTUAL_REACH = 0.05
 """A virtual direction averages the measured ones whose cosine to it is within about this of the nearest's."""
 _DIFFUSE_DIRECTIONS = 600
-"""Whose mean is the diffuse field: its accuracy at high frequencies against the time to start."""
+"""The diffuse field is the mean over this many directions: accuracy at high frequencies against the time to start."""
 
 
 class _Table:
@@ -86,7 +85,7 @@ class MeasuredField:
     live: np.ndarray
     """The indices of the microphones in use."""
     free: FreeField
-    """Of their fitted positions."""
+    """The free-field model of their fitted positions."""
 
     @property
     def centred(self) -> np.ndarray:
@@ -141,6 +140,6 @@ class MeasuredField:
 
 
 def measured_model(responses: Responses, radians_per_metre: float) -> MeasuredField:
-    """That of all the microphones and far sources, for the wavenumber of bin 1."""
+    """The steering model of all the microphones for far sources, given the wavenumber of bin 1."""
     free = FreeField(responses.positions, radians_per_metre, 0.0)
     return MeasuredField(responses, np.arange(len(responses.positions)), free)

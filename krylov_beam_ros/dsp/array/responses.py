@@ -14,12 +14,12 @@ import numpy as np
 
 from ...errors import InputError
 from ..limits import MAX_CHANNELS
-from .acoustic_positions import SOUND_SPEED, fit_positions
-from .geometry import angles_deg
+from .acoustic_positions import fit_positions
+from .geometry import SOUND_SPEED, angles_deg
 
 FEWEST_DIRECTIONS = 4
 _STEP_HZ, _TOP_HZ = 62.5, 24000.0
-"""Of the table. The step suits a residual that lasts up to 8 ms; a finer one costs memory."""
+"""The table's frequency step and limit. The step suits a residual of up to 8 ms; a finer one costs memory."""
 _SAME_DEG = 0.1
 _NOISE_DB = -50.0
 """Where a direction's responses are this far under their peak, the residual fades to 1. Higher drops real shadow."""
@@ -61,7 +61,7 @@ class Responses:
         return self.residuals * plane_waves(self.positions, self.directions, self.frequencies_hz)
 
     def part(self, microphones: np.ndarray) -> Responses:
-        """Those of some of the microphones, by their indices."""
+        """The responses of some of the microphones, by their (K,) indices."""
         residuals = normalised(self.residuals[:, :, microphones])
         return replace(self, residuals=residuals, positions=self.positions[microphones])
 
@@ -118,10 +118,11 @@ def make_responses(
     frequencies_hz, spectra = frequencies_hz[kept], spectra[chosen][:, kept]
     spectra = (spectra / np.abs(spectra).max(axis=(1, 2), keepdims=True)).astype(np.complex64)
     powers = np.mean(np.abs(spectra) ** 2, axis=2, keepdims=True)
-    trust = powers / (powers + 10 ** (_NOISE_DB / 10) * np.percentile(powers, 90, axis=1, keepdims=True) + 1e-30)
-    positions = fit_positions(directions, frequencies_hz, trust * spectra / (np.abs(spectra) + 1e-20), stated)
+    reliability = powers / (powers + 10 ** (_NOISE_DB / 10) * np.percentile(powers, 90, axis=1, keepdims=True) + 1e-30)
+    positions = fit_positions(directions, frequencies_hz, reliability * spectra / (np.abs(spectra) + 1e-20), stated)
     residuals = _least_delayed(normalised(spectra) * plane_waves(-positions, directions, frequencies_hz))
-    residuals = _least_delayed(trust * residuals + (1 - trust) * np.exp(1j * np.angle(residuals.sum(2, keepdims=True))))
+    common = np.exp(1j * np.angle(residuals.sum(2, keepdims=True)))
+    residuals = _least_delayed(reliability * residuals + (1 - reliability) * common)
     step_hz = float(np.clip(np.median(np.diff(frequencies_hz)), _STEP_HZ / 2, _STEP_HZ))
     rows = np.interp(np.arange(0, frequencies_hz[-1] + 1e-6, step_hz), frequencies_hz, np.arange(len(kept)))
     below = np.minimum(rows.astype(int), len(kept) - 2)

@@ -87,7 +87,7 @@ class SteeringModel(Protocol):
         """The wavenumber of bin 1."""
 
     def towards(self, directions: np.ndarray, bins: np.ndarray) -> Steering:
-        """The steering vectors d at the FFT bins ``bins``, with d^H d = M."""
+        """The steering vectors d at the (bins,) FFT bin indices, with d^H d = M."""
 
     def write_steering(self, directions: np.ndarray, bins: np.ndarray, out: np.ndarray) -> None:
         """The same, into the (tiles, G * M, 2 * LANES) ``vectors`` of a ``Steering``."""
@@ -106,7 +106,7 @@ class SteeringModel(Protocol):
 
 
 def diffuse_field_coherence(radians: np.ndarray) -> np.ndarray:
-    """That of two free microphones in a spherically diffuse field, for their distance times the wavenumber."""
+    """sin(kd) / kd, the coherence of two free microphones in a spherically diffuse field, for kd of any shape."""
     return np.sinc(radians / np.pi)
 
 
@@ -130,7 +130,7 @@ class FreeField:
     """The wavenumber of bin 1."""
     distance_m: float
     levels: np.ndarray | None = None
-    """(M,) how loud each microphone hears, in any unit. None is all alike."""
+    """(M,) each microphone's relative sensitivity, as an amplitude. None means equal."""
 
     def towards(self, directions: np.ndarray, bins: np.ndarray) -> Steering:
         tiles, channels = packing.tiles_for(len(bins)), len(self.centred)

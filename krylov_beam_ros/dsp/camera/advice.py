@@ -26,7 +26,7 @@ def beam_width_deg(array: MicArray, frequency_hz: float, sound_speed: float, axi
     return math.degrees(2 * _HALF_POWER_RADIANS * sound_speed / (2 * math.pi * frequency_hz * spread_m))
 
 
-def points_a_beam(array: MicArray, settings: MapSettings, view: View) -> float:
+def points_per_beam(array: MicArray, settings: MapSettings, view: View) -> float:
     """How many of the map's points lie across the narrowest delay-and-sum beam, in the middle of the view."""
     step_deg = math.degrees(view.lens.width / view.lens.focal[0] / settings.map_width)
     return beam_width_deg(array, settings.edges_hz[1], settings.sound_speed) / step_deg
@@ -47,7 +47,7 @@ def advise(array: MicArray, settings: MapSettings, view: View) -> dict[str, str]
             f"{array.name} aliases at {band}: a source also shows at false places in this view. Map a lower band; "
             f"the microphones' spacing is half a wavelength at {speed / (2 * array.spacing_m):.0f} Hz."
         )
-    if (points := points_a_beam(array, settings, view)) < 1:
+    if (points := points_per_beam(array, settings, view)) < 1:
         advice["grid"] = (
             f"The map's points are further apart than the beam is wide at {band}, so sources can fall between them. "
             f"Raise map_width to {math.ceil(2 * settings.map_width / points)}, or narrow the view."

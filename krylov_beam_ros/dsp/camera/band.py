@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...kernels import camera as kernels
-from ...kernels import packing
+from ...kernels import dc, packing
 from ...kernels.simd import LANES
 from .. import limits
 from ..array.geometry import MicArray
@@ -19,9 +19,9 @@ from .settings import MapSettings
 
 _CROSSINGS = 4
 """A frame lasts so many crossings of the array. In a shorter one, the microphones hold different sound."""
-_FEWEST_BINS, _USUAL_BINS = 4, 10
-"""Across the band and under it. More make its edges sharper, and cost time."""
-_LEAST_LOW_SHARE = 1 / 32
+_MIN_BINS, _USUAL_BINS = 4, 10
+"""The least and the usual number of bins across the band, and under it. More make its edges sharper, and cost time."""
+_MIN_LOW_SHARE = 1 / 32
 """A lower edge under this share of the upper one is taken less exactly, so that a band from 0 Hz has a frame."""
 _USUAL_FRAME_S = 0.032
 """Only the two rules above lengthen a frame beyond this, since short averages need many frames."""
@@ -60,9 +60,9 @@ class Frames:
 def frame_size(array: MicArray, sample_rate: float, settings: MapSettings) -> int:
     """The ``fft_size`` of the settings, or else the least 2^n or 3 2^n that suits the band and the array."""
     low, high = settings.edges_hz
-    width = min(high - low, max(low, _LEAST_LOW_SHARE * high))
+    width = min(high - low, max(low, _MIN_LOW_SHARE * high))
     crossing_s = array.aperture_m / settings.sound_speed
-    length_s = max(_CROSSINGS * crossing_s, _FEWEST_BINS / width, min(_USUAL_BINS / width, _USUAL_FRAME_S))
+    length_s = max(_CROSSINGS * crossing_s, _MIN_BINS / width, min(_USUAL_BINS / width, _USUAL_FRAME_S))
     sizes = (base << shift for base in (16, 24) for shift in range(12))
     return settings.fft_size or min((s for s in sizes if s >= length_s * sample_rate), default=limits.MAX_FFT_SIZE)
 
@@ -96,10 +96,11 @@ class BandAnalysis:
         if not len(self.bins):
             raise InputError(f"the band lies under the first bin, at {spacing:g} Hz; raise the band or fft_size")
         limits.check_memory(64.0 * (len(self.bins) + LANES) * array.size**2, "narrow the band or lower fft_size")
-        self._gains = np.array(array.gains or (1.0,) * array.size, np.float32)
+        self._gains = array.gain_factors
         self._transform = FrameTransform(self.fft_size, array.size, cubed_sine_window(self.fft_size))
         constant = rfft(cubed_sine_window(self.fft_size))
-        self._leakage = (constant[self.bins] / constant[0]).astype(np.complex64)[:, None]
+        self._with_dc = np.append(0, self.bins)
+        self._leakage = (constant[self._with_dc] / constant[0]).astype(np.complex64)[:, None]
         self._rows, self._work = np.arange(len(self.bins), dtype=np.int64), packing.zeros(1, array.size)
         self._start_sums()
         self.restart()
@@ -134,8 +135,9 @@ class BandAnalysis:
 
     def _add_frame(self) -> None:
         history = self._analysis.history
-        spectrum = self._transform.of(history, self._analysis.taken)
-        band = (spectrum[self.bins] - self._leakage * spectrum[0]) * self._gains  # A DC offset leaks into every bin.
+        spectrum = self._transform.of(history, self._analysis.taken)[self._with_dc]
+        dc.remove(spectrum, self._leakage, spectrum)
+        band = spectrum[1:] * self._gains
         kernels.accumulate(band, self._rows, self._work, self._matrices)
         energy = float(np.vdot(band, band).real)
         self.count += 1

@@ -84,7 +84,7 @@ class Lens:
         return pixels
 
     def _distorted(self, plane: np.ndarray) -> np.ndarray:
-        """Of (P, 2) points on the plane z = 1. For a fisheye, their radius is the angle from the axis."""
+        """Distort (P, 2) points on the plane z = 1. For a fisheye, their radius is the angle from the axis."""
         (x, y), square = plane.T, np.sum(plane**2, axis=1)
         k1, k2, t1, t2, k3, k4, k5, k6 = (*self.distortion, *[0.0] * 8)[:8]
         if self.fisheye:

@@ -27,7 +27,7 @@ def focused_beams(
     bins = np.arange(1 + min(hop, int(top_hz * size / rate)))
     analysis = Analysis(array.part(live).channel_map, size, hop, 0)
     padded = np.pad(samples, ((0, hop + -len(samples) % hop), (0, 0)))
-    gains, spectra = np.array(array.gains or (1.0,) * array.size, np.float32)[live], []
+    gains, spectra = array.gain_factors[live], []
     mpdr = SlidingMpdr(len(live), len(bins), len(padded) // hop, _WNG_LOSS_DB)
     for start in range(0, len(padded), hop):
         analysis.append(padded, start, hop)

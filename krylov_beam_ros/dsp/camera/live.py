@@ -43,7 +43,7 @@ class LiveMap:
         return unusable
 
     def map(self) -> SoundMap | None:
-        """Of the last ``averaging_s``; None before the first frame."""
+        """The map of the last ``averaging_s``; None before the first frame."""
         self._collect()
         return self.mapper.process(Frames.total(self._parts)) if self._parts else None
 

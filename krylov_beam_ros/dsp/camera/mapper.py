@@ -13,7 +13,7 @@ from ...kernels import packing
 from ...kernels.simd import LANES
 from ..array.geometry import MicArray
 from ..array.steering import FreeField
-from .advice import beam_width_deg, points_a_beam
+from .advice import beam_width_deg, points_per_beam
 from .band import BandAnalysis, Frames
 from .scanner import Components, Scanner
 from .settings import MapSettings
@@ -28,18 +28,18 @@ _ROUNDING_DBFS = -140.0
 _REFERENCE_DB_SPL = 94.0
 _DEAD_DB, _LOUD_DB = -20.0, 20.0
 """A microphone's level in the band, against the others, at which it is left out. Less would blame a near source."""
-_SHARPNESS, _LEAST_SHARPNESS = 0.36, 1.5
+_SHARPNESS, _MIN_SHARPNESS = 0.36, 1.5
 """The most WNG that MPDR gives up, as a factor, over the square of the points across a beam; and the least. A source
 between four points then reads up to 5 dB low. More is sharper, and makes such a source fainter."""
 _SEARCH_STEP = 0.8
 """Beam widths between the points at which sources are sought. More is faster, and can miss a faint one."""
-_FEWEST_SEARCH_ROWS = 12
+_MIN_SEARCH_ROWS = 12
 _SURROUNDING = 100, 4000
 """The fewest and the most points around the array. More would serve a very large one, at the cost of another map."""
 
 
 @dataclass(frozen=True)
-class Peak:
+class MapPeak:
     """One source."""
 
     position_m: tuple[float, float, float]
@@ -56,7 +56,7 @@ class SoundMap:
 
     level_db: np.ndarray
     """(rows, columns) float32, in equal cells that fill the view's picture from its top left."""
-    peaks: tuple[Peak, ...]
+    peaks: tuple[MapPeak, ...]
     """Loudest first. With none, the map shows only noise or the sidelobes of sources elsewhere."""
     calibrated: bool
     """Levels are dB SPL. Else they are dBFS, where a full-scale sine is 0."""
@@ -73,9 +73,9 @@ class SoundMap:
 
 def usable_microphones(array: MicArray, settings: MapSettings) -> np.ndarray:
     """The indices of those that are not excluded. Raises ``InputError`` if they cannot make a map."""
-    if strangers := [channel for channel in settings.exclude_channels if channel not in array.channel_map]:
+    if unknown := [channel for channel in settings.exclude_channels if channel not in array.channel_map]:
         raise InputError(
-            f"exclude_channels has {strangers[0]:g}, which is no microphone of {array.name}; "
+            f"exclude_channels has {unknown[0]:g}, which is no microphone of {array.name}; "
             f"give channels from {min(array.channel_map)} to {max(array.channel_map)}"
         )
     live = np.flatnonzero(~np.isin(array.channel_map, settings.exclude_channels))
@@ -100,15 +100,15 @@ class _Focus:
 
     @cached_property
     def scanner(self) -> Scanner:
-        """Of the map's points."""
+        """The scanner of all the map's points."""
         return self._scanner(self._mapper.points)
 
     @cached_property
     def searcher(self) -> Scanner:
-        """Of as few of them as find every source."""
+        """The scanner of a coarser grid, which still finds every source."""
         mapper = self._mapper
-        stride = int(_SEARCH_STEP * mapper.points_a_beam)
-        stride = min(stride, min(mapper.grid.shape[:2]) // _FEWEST_SEARCH_ROWS)
+        stride = int(_SEARCH_STEP * mapper.points_per_beam)
+        stride = min(stride, min(mapper.grid.shape[:2]) // _MIN_SEARCH_ROWS)
         if stride < 2:
             return self.scanner
         points = mapper.grid[stride // 2 :: stride, stride // 2 :: stride]
@@ -143,8 +143,8 @@ class Mapper:
         if not self._valid.any():
             raise InputError("the camera's distortion model gives no ray for any pixel; calibrate the camera again")
         self.points = self.grid[self._valid]
-        self.points_a_beam = points_a_beam(array, settings, view)
-        sharpest = max(_SHARPNESS * self.points_a_beam**2, _LEAST_SHARPNESS)
+        self.points_per_beam = points_per_beam(array, settings, view)
+        sharpest = max(_SHARPNESS * self.points_per_beam**2, _MIN_SHARPNESS)
         self.wng_loss_db = min(settings.wng_loss_db, 10 * math.log10(sharpest))
         """MPDR's, which is lowered until its peaks cannot fall between the points."""
         self.surrounding = self._surrounding()
@@ -234,13 +234,15 @@ class Mapper:
             self._focus = _Focus(self, live)
         return means if len(live) == array.size else means.take(self._focus.entries, axis=1)
 
-    def _peaks(self, positions: np.ndarray, levels_db: np.ndarray, notices: dict[str, str]) -> tuple[Peak, ...]:
+    def _peaks(self, positions: np.ndarray, levels_db: np.ndarray, notices: dict[str, str]) -> tuple[MapPeak, ...]:
         loud, shown = levels_db >= self.settings.min_level_db, self.view.shows(positions)
         if len(positions) and loud[0] and not shown[0]:
             x, y, z = self.view.rays_to(positions)[0].round(2) + 0.0
             notices["outside"] = f"The loudest source is outside the view, towards [{x:g}, {y:g}, {z:g}]."
         rows = zip(positions[loud & shown], levels_db[loud & shown].tolist())
-        peaks = (Peak(tuple(at.tolist()), level, tuple(self.view.pixels(at[None])[0].tolist())) for at, level in rows)
+        peaks = (
+            MapPeak(tuple(at.tolist()), level, tuple(self.view.pixels(at[None])[0].tolist())) for at, level in rows
+        )
         return tuple(peaks)[: self.settings.max_peaks]
 
     def _decibels(self, powers: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from ...errors import InputError
 from .. import limits
 from ..array.facing import checked_facing
 from ..motion.rigid import Transform
-from ..settings import Spec, _setting, unknown_name
+from ..settings import Spec, _check_fields, _setting, unknown_name
 
 METHODS = ("delay_and_sum", "mpdr", "clean_sc")
 
@@ -64,19 +64,15 @@ class MapSettings:
     def __post_init__(self) -> None:
         if isinstance(self.up, str) and self.up.strip()[:1] != "[":
             object.__setattr__(self, "up", checked_facing(self.up, "up"))
-        for spec in MAP_SPECS.values():
-            object.__setattr__(self, spec.name, spec.check(getattr(self, spec.name)))
+        _check_fields(self, MAP_SPECS)
         if not self.band_hz or self.edges_hz[0] >= self.edges_hz[1]:
             raise InputError(
                 f"band_hz cannot be {list(self.band_hz)}; give [low, high] with low under high, "
                 "or the centre of a third octave"
             )
-        if self.fft_size % 2 or 0 < self.fft_size < 16:
-            raise InputError(f"fft_size cannot be {self.fft_size}; give an even number from 16 up, such as 512")
         if 0 < self.field_of_view_deg < 1:
             raise InputError(f"field_of_view_deg cannot be {self.field_of_view_deg:g}; give degrees, from 1 to 150")
-        for name in ("facing", "up"):
-            checked_facing(list(getattr(self, name)), name)
+        checked_facing(list(self.up), "up")
         if len(self.camera_pose) not in (0, 3, 7):
             raise InputError(
                 f"camera_pose has {len(self.camera_pose)} numbers; give x, y, z in metres, and perhaps qx, qy, qz, qw"

@@ -35,7 +35,7 @@ class FitTuning:
     most_coherence: float = 0.5
     """A more coherent candidate is another source's reflection or distortion. Less loses sources in short audio."""
     most_overlap: float = 0.85
-    """Of two sources' steering vectors, squared. More resolves closer pairs, with less certain levels."""
+    """The largest squared cosine of two steering vectors. More resolves closer pairs, with less certain levels."""
     smear_bins: float = 1.2
     """A bin's width smears an oblique source into a pair. Sources must differ by more than so many bins would make."""
     neighbour_overlap: float = 0.1

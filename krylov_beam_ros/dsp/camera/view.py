@@ -19,7 +19,7 @@ PLAIN_SIZE = 640, 480
 PLAIN_FIELD_DEG = 90.0
 _JITTER = 1e-3
 """Metres and radians."""
-_LEAST_COSINE = 0.25
+_MIN_COSINE = 0.25
 """Rays that are more oblique end on a sphere instead of the plane, which they would meet very far away or never."""
 
 
@@ -97,10 +97,10 @@ class View:
 
     def along(self, rays: np.ndarray) -> np.ndarray:
         """(P, 3) points at which (P, 3) unit rays in the array's frame end."""
-        return self.origin + rays * (self._depth_m / np.maximum(rays @ self.axes[2], _LEAST_COSINE))[:, None]
+        return self.origin + rays * (self._depth_m / np.maximum(rays @ self.axes[2], _MIN_COSINE))[:, None]
 
     def rays_to(self, points: np.ndarray) -> np.ndarray:
-        """The inverse of ``along``."""
+        """(P, 3) unit rays to (P, 3) points: the inverse of ``along``."""
         return (points - self.origin) / np.linalg.norm(points - self.origin, axis=1, keepdims=True)
 
     def shape(self, columns: int) -> tuple[int, int]:

@@ -20,7 +20,7 @@ _SHORTEST_SPAN_S = 0.015
 """A speed is never taken from poses closer than this, whose stamps may be mostly jitter."""
 _JUMP_DEG, _JUMP_DEG_S = 8.0, 240.0
 _JUMP_M, _JUMP_M_S = 0.1, 2.0
-"""A pose has jumped if no change of speed up to the second figure brings it within the first."""
+"""A pose has jumped if it misses its prediction by more than a fixed allowance plus one per second of the interval."""
 _KEPT = 512
 """Poses in the history: memory against how far back one can be looked up."""
 

@@ -11,23 +11,23 @@ from ..array.directions import Vector
 # benchmarks/motion shows what these trade: how soon a position comes, against how often a walker gets one.
 _VIEW_S, _VIEW_M = 0.4, 0.1
 """Bearings are averaged into one view until it is this old, or the robot has moved this far."""
-_MOST_VIEWS = 64
+_MAX_VIEWS = 64
 """Bounds the cost of a fit."""
 _LOCAL_DEG, _LOCAL_M = 1.5, 0.5
-"""Echoes bend a bearing by about this much, and alike at places this close: standing there longer does not help."""
+"""Reflections bend a bearing by about this much, and alike at places this close, so waiting there does not help."""
 _COMMON_DEG = 1.0
 """The error that all bearings share, from the array's mounting."""
 _ELEVATION_DEG = 8.0
 """The standard deviation of an elevation."""
-_DRIFT = 0.01
-"""Of the odometry, as a share of the way driven."""
+_ODOMETRY_DRIFT = 0.01
+"""The odometry's error, as a share of the way driven."""
 _HEAD_M = 0.04
 """How far the mouth of a standing talker moves."""
-_LEAST_PARALLAX_DEG, _LEAST_VIEWS = 20.0, 5
-"""Needed for a position. Less gives one sooner, and more often to a talker who walks."""
-_NEAREST_M, _MOST_ERROR = 0.3, 0.15
-"""The second is the largest standard deviation in the plane that is reported, as a share of the range."""
-_MISFIT = 3.0
+_MIN_PARALLAX_DEG, _MIN_VIEWS = 20.0, 5
+"""A position needs this parallax and this many views. Less gives one sooner, and more often to a talker who walks."""
+_NEAREST_M, _MAX_ERROR = 0.3, 0.15
+"""The least range of a position, and its largest standard deviation in the plane as a share of the range."""
+_MAX_Z_SCORE = 3.0
 """Views contradict a source that stands still when their chi-square is this many deviations over its mean."""
 _HOLD_OFF_S = 10.0
 """After that, a source has no position until its views have agreed for so long."""
@@ -63,15 +63,15 @@ class Triangulation:
         # A robot that stands would fill the memory: there, all but the newest view become one.
         if len(self._views) > 1 and all(math.dist(view[:3], old[:3]) < _VIEW_M / 2 for old in self._views[-2:]):
             self._views[-2:] = [_mean(self._views[-2:])]
-        self._views = [*self._views[1 - _MOST_VIEWS :], view]
+        self._views = [*self._views[1 - _MAX_VIEWS :], view]
         self.estimate, self.range_m = None, 0.0
         if len(self._views) < 2:
             return
         views = np.array(self._views)
-        position, covariance, misfit = _fit(views)
-        if misfit > _MISFIT:
+        position, covariance, z_score = _fit(views)
+        if z_score > _MAX_Z_SCORE:
             self._views, self._held_until_s = [view], time_s + _HOLD_OFF_S
-        elif position is not None and time_s >= self._held_until_s and len(views) >= _LEAST_VIEWS:
+        elif position is not None and time_s >= self._held_until_s and len(views) >= _MIN_VIEWS:
             self.estimate, self.range_m = (position, covariance), math.dist(position, view[:3])
 
 
@@ -81,7 +81,7 @@ def _mean(rows: list[tuple[float, ...]]) -> tuple[float, ...]:
 
 
 def _fit(views: np.ndarray) -> tuple[Vector | None, np.ndarray, float]:
-    """The position, or None while it is too uncertain; its covariance; and the misfit in standard deviations."""
+    """The position, or None while it is too uncertain; its covariance; and the z-score of its chi-square."""
     places, bearings = views[:, 0] + 1j * views[:, 1], views[:, 3] + 1j * views[:, 4]
     level = np.abs(bearings) + 1e-9
     noise = 1 / (views[:, 6] * level**2) + math.radians(_LOCAL_DEG / 2) ** 2
@@ -98,18 +98,18 @@ def _fit(views: np.ndarray) -> tuple[Vector | None, np.ndarray, float]:
         step = spread @ slopes @ information @ misses
         azimuth, nearness = azimuth + step[0], min(max(nearness + step[1], 0.0), 1 / _NEAREST_M)
     freedom = len(views) - 1
-    misfit = (((misses @ information @ misses) / freedom) ** (1 / 3) - 1) / math.sqrt(2 / (9 * freedom))
+    z_score = (((misses @ information @ misses) / freedom) ** (1 / 3) - 1) / math.sqrt(2 / (9 * freedom))
     parallax_deg = math.degrees(np.ptp(np.angle(sights / ray)))
-    if parallax_deg < _LEAST_PARALLAX_DEG or nearness >= 1 / _NEAREST_M or spread[1, 1] > (_MOST_ERROR * nearness) ** 2:
-        return None, spread, misfit
+    if parallax_deg < _MIN_PARALLAX_DEG or nearness >= 1 / _NEAREST_M or spread[1, 1] > (_MAX_ERROR * nearness) ** 2:
+        return None, spread, z_score
     point, ranges = places[-1] + ray / nearness, np.abs(sights) / nearness
     rises = ranges * views[:, 5] / level
     weights = views[:, 6] * (level**2 / ranges) ** 2
     height, rise, reach = np.average([views[:, 2] + rises, rises, ranges / level**2], axis=1, weights=weights)
     along, across = -ray / nearness**2, 1j * ray / nearness
     change = np.array([[across.real, along.real], [across.imag, along.imag], [0.0, -rise / nearness]])
-    floor = _HEAD_M**2 + (_DRIFT * np.abs(np.diff(places)).sum()) ** 2
+    floor = _HEAD_M**2 + (_ODOMETRY_DRIFT * np.abs(np.diff(places)).sum()) ** 2
     covariance = change @ spread @ change.T + np.diag(
         [floor, floor, floor + (math.radians(_ELEVATION_DEG) * reach) ** 2]
     )
-    return (float(point.real), float(point.imag), float(height)), covariance, misfit
+    return (float(point.real), float(point.imag), float(height)), covariance, z_score

@@ -13,13 +13,13 @@ from ..array.grid import Grid
 from .rigid import IDENTITY, Quaternion, angle_deg, matrix, product
 
 _NEIGHBOURS = 8
-"""Of each grid point, for the resampling."""
-_LEAST_DEG = 2.0
+"""The neighbours of each grid point that the resampling uses."""
+_MIN_DEG = 2.0
 """Smaller turns are accumulated, because each resampling blurs."""
 
 
 class MapTurner:
-    """For maps over one grid."""
+    """Rotates maps over one grid."""
 
     def __init__(self, grid: Grid) -> None:
         self._points = np.array(grid.directions, np.float64, order="C")
@@ -34,7 +34,7 @@ class MapTurner:
         What lies in the sectors ``kept_deg`` is ego-noise, and stays where it is.
         """
         self._pending = product(rotation, self._pending)
-        if angle_deg(self._pending) >= _LEAST_DEG:
+        if angle_deg(self._pending) >= _MIN_DEG:
             for maps in all_maps:
                 kept = maps * in_sectors(self._azimuth_deg, kept_deg)
                 turn_maps(self._points, self._around, self._reach, matrix(self._pending), maps - kept, maps)

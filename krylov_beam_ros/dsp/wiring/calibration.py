@@ -13,19 +13,24 @@ from ..array.facing import checked_cone, in_cones
 from ..array.geometry import MicArray, unit_vectors
 from .causes import causes, rounded_scale
 from .diagnosis import CHECKING, Correction, Diagnosis
+from .offsets import fit_offsets
 from .orientation import Orientation, orient, resolves_azimuth
 from .pair_coherence import Coherence
+from .sync import SYNC_FIX
 from .verdict import Take, loudest_source
 
 _EVEN_DB = 1.0
 """Smaller differences of level are the room's as much as the microphones'."""
 _SCALE_STEP = 1.06
-"""Between the scales that are tried: accuracy against cost."""
-_DOUBTFUL_DEG, _MOST_ERROR_DEG = 5.0, 15.0
+"""The factor between the scales that are tried: accuracy against cost."""
+_DOUBTFUL_DEG, _MAX_ERROR_DEG = 5.0, 15.0
 """Azimuth errors over which another channel order is sought, and over which the calibration is refused."""
 _TALKER_ELEVATIONS_DEG = np.arange(-30.0, 61.0, 10.0)
 _OFF_THE_LINE = 0.35
 """The sine of the least angle between two talkers that shows a mirror."""
+_CLEAR_RATIO = 1.15
+"""Delays of the channels and a correction are told apart if their residuals differ by this factor. More refuses more
+true scales with one talker, and less stores more false ones."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +49,10 @@ def _scale(array: MicArray, diagnosis: Diagnosis, correction: Correction) -> flo
     """The talker gives a solid array's size exactly, and a flat one's least size; reverberation gives it roughly."""
     scale = rounded_scale(correction.scale) if correction.scale != 1 else 1.0
     tried = scale * _SCALE_STEP ** np.arange(-6 if array.dimensions == 3 else 0, 7)
-    misfits = np.array([diagnosis.fit(correction.order, float(each)).misfit for each in tried])
-    if diagnosis.fit(correction.order, scale).misfit < 1.3 * misfits.min() + 0.01:
+    residuals = np.array([diagnosis.fit(correction.order, float(each)).residual for each in tried])
+    if diagnosis.fit(correction.order, scale).residual < 1.3 * residuals.min() + 0.01:
         return scale
-    return float(tried[np.argmin(misfits) if array.dimensions == 3 else np.argmax(misfits < 1.1 * misfits.min())])
+    return float(tried[np.argmin(residuals) if array.dimensions == 3 else np.argmax(residuals < 1.1 * residuals.min())])
 
 
 def _placed(
@@ -60,6 +65,19 @@ def _placed(
     positions = scale * array.centred[correction.order]
     directions = [loudest_source(each.signed(correction.signs), positions).directions[0] for each in takes]
     return scale, orient(array, correction.order, np.array(directions), azimuths)
+
+
+def _refuse_offsets(array: MicArray, takes: Sequence[Coherence], correction: Correction) -> None:
+    """No geometry corrects delays of the channels, and a larger scale is stored only if they are ruled out."""
+    clause, ratio = fit_offsets(array, takes, correction)
+    if ratio > _CLEAR_RATIO:
+        raise InputError(f"the channels are out of step, which no geometry corrects: {clause}. {SYNC_FIX}")
+    if correction.scale > 1 and ratio > 1 / _CLEAR_RATIO:
+        raise InputError(
+            f"either the positions of {array.name} are about {rounded_scale(correction.scale):g} times too small, or "
+            f"{clause}, and these recordings do not show which. Check the positions with a ruler, or add a talker "
+            f"about 90 degrees further round. {SYNC_FIX}"
+        )
 
 
 def _gains(takes: Sequence[Take]) -> np.ndarray:
@@ -79,6 +97,7 @@ def calibrate(array: MicArray, takes: Sequence[Take], azimuths_deg: Sequence[flo
         if pooled != coherences:
             coherences, diagnosis = pooled, Diagnosis(array, pooled, CHECKING)
             correction = diagnosis.finish()
+    _refuse_offsets(array, coherences, correction)
     scale, placed = _placed(array, coherences, diagnosis, correction, azimuths)
     scrambled = np.sum(correction.order != np.arange(array.size)) > 2
     doubtful = scrambled or np.abs(placed.errors_deg).max() > _DOUBTFUL_DEG
@@ -87,7 +106,7 @@ def calibrate(array: MicArray, takes: Sequence[Take], azimuths_deg: Sequence[flo
         other = _placed(array, coherences, diagnosis, better, azimuths)
         if scrambled or np.abs(other[1].errors_deg).max() <= _DOUBTFUL_DEG:
             scale, placed = other
-    if np.abs(placed.errors_deg).max() > _MOST_ERROR_DEG:
+    if np.abs(placed.errors_deg).max() > _MAX_ERROR_DEG:
         raise InputError(
             f"no turn or mirror of {array.name} puts the talkers at {' and '.join(f'{each:g}' for each in azimuths)} "
             f"degrees: it misses one by {np.abs(placed.errors_deg).max():.0f}; check the azimuths, and record each "

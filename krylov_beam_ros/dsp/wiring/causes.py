@@ -37,7 +37,7 @@ def rounded_scale(scale: float) -> float:
 
 
 def causes(array: MicArray, correction: Correction, exact: bool = False) -> list[str]:
-    """A clause for each thing that is wrong. Unless ``exact``, the scale is rounded."""
+    """A clause for each thing that is wrong. Unless the scale is ``exact``, it is rounded and marked as uncertain."""
     channels, found = np.array(array.channel_map), []
     if (correction.signs < 0).any():
         found.append(f"the polarity of {named(channels[correction.signs < 0])} is reversed against the others")
@@ -53,6 +53,6 @@ def causes(array: MicArray, correction: Correction, exact: bool = False) -> list
         factor = round(max(scale, 1 / scale), 2)
         hint = f" ({_USUAL_FACTORS[factor]}?)" if factor in _USUAL_FACTORS else ""
         found.append(f"the positions are about {factor:g} times too {'small' if scale > 1 else 'large'}{hint}")
-        if scale > 1:  # Both make delays longer than the array allows.
+        if scale > 1 and not exact:  # Both make delays longer than the array allows.
             found[-1] += ", or else some microphones are up to 3 ms out of step"
     return found

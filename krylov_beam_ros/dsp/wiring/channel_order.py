@@ -7,13 +7,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .spacing import Spacing
+from .spacing import PairSpacing
 
 _SYMMETRIC = 0.03
 """Distances that agree within this share of the aperture count as equal."""
-_USUAL_RESIDUE = 0.02
+_USUAL_RESIDUAL = 0.02
 """The share of the leads' squares that a plane wave leaves with the right order, from reflections and curvature."""
-_MOST_SYMMETRIES = 200
+_MAX_SYMMETRIES = 200
 """Bounds the cost for very regular arrays."""
 
 
@@ -25,11 +25,11 @@ def symmetries(positions: np.ndarray) -> np.ndarray:
     for i in range(len(positions)):
         rows, places = np.nonzero((np.abs(distances[orders] - distances[:i, i, None]) <= slack).all(axis=1))
         orders = np.column_stack([orders[rows], places])
-        orders = orders[np.argsort((orders != np.arange(i + 1)).sum(axis=1), kind="stable")[: 10 * _MOST_SYMMETRIES]]
-    return orders[:_MOST_SYMMETRIES]
+        orders = orders[np.argsort((orders != np.arange(i + 1)).sum(axis=1), kind="stable")[: 10 * _MAX_SYMMETRIES]]
+    return orders[:_MAX_SYMMETRIES]
 
 
-def plane_wave(spacing: Spacing, baselines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def plane_wave(spacing: PairSpacing, baselines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The least-squares slowness (..., 3) for (..., pairs, 3) baselines in metres, and the relative residual (...).
 
     It points to the talker. Its length is 1 for a solid array of the right size, and at most 1 for a flat one.
@@ -47,7 +47,7 @@ class OrderSearch:
     """In an order, entry i is the index of the position at which microphone i sits."""
 
     def __init__(
-        self, positions: np.ndarray, pairs: tuple[np.ndarray, np.ndarray], spacings: Sequence[Spacing]
+        self, positions: np.ndarray, pairs: tuple[np.ndarray, np.ndarray], spacings: Sequence[PairSpacing]
     ) -> None:
         self._positions, self._pairs, self._spacings = positions, pairs, spacings
         self._distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
@@ -61,7 +61,7 @@ class OrderSearch:
         firsts, seconds = (orders[:, each] for each in self._pairs)
         distances, baselines = self._distances[firsts, seconds], self._positions[firsts] - self._positions[seconds]
         total = sum(
-            np.log(spacing.misfit(distances)) + 0.5 * np.log(plane_wave(spacing, baselines)[1] + _USUAL_RESIDUE)
+            np.log(spacing.residual(distances)) + 0.5 * np.log(plane_wave(spacing, baselines)[1] + _USUAL_RESIDUAL)
             for spacing in self._spacings
         )
         return np.asarray(total) / len(self._spacings)

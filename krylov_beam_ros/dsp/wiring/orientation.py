@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..array.geometry import MicArray, angles_deg
+from ..array.geometry import MicArray, angles_deg, wrapped_deg
 from .channel_order import symmetries
 
 _USUAL_ERROR_DEG = 2.5
@@ -53,10 +53,6 @@ def resolves_azimuth(array: MicArray) -> bool:
     return array.dimensions > 1 or abs(array.axes[0, 2]) < 0.9
 
 
-def _wrapped(angles: np.ndarray) -> np.ndarray:
-    return (angles + 180) % 360 - 180
-
-
 def _readings(array: MicArray, nearer: np.ndarray) -> Iterator[tuple[float, np.ndarray, np.ndarray | None]]:
     """Each set of (talkers, 3) directions that gives these (talkers, M) leads, with its cost and its side."""
     axes = array.axes[: array.dimensions]
@@ -92,7 +88,7 @@ def orient(array: MicArray, order: np.ndarray, directions: np.ndarray, azimuths_
             round_deg = 45.0 * round(best / 45)
             free = round_deg % (180 if mirrored else 360) == 0
             for turn_deg, turning in {round(best, 1): _ANY_TURN, round_deg: 0 if free else _USUAL}.items():
-                errors = _wrapped(offsets - turn_deg)
+                errors = wrapped_deg(offsets - turn_deg)
                 front = None if side is None else turned(side, turn_deg)
                 total = changes + cost + behind + turning + float(np.sum((errors / _USUAL_ERROR_DEG) ** 2))
                 found.append((total, Orientation(variant, mirrored, turn_deg, errors, front)))

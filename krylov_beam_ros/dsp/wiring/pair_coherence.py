@@ -15,11 +15,11 @@ _LOWEST_HZ, _HIGHEST_HZ, _WIDEST_BAND_HZ = 100.0, 6000.0, 190.0
 _LIMITS = {False: (120, 12.0), True: (500, 30.0)}
 """By thoroughness: about the most pairs, and the most wavelengths across the aperture. So many still reach the speech
 band where the geometry is fifty times too large."""
-_BANDS_A_WAVELENGTH = 5.0
+_BANDS_PER_WAVELENGTH = 5.0
 """Wider bands would blur the phase across the aperture; narrower ones follow the room's own ripple."""
 _HALF_TRUSTED = 30.0
-"""So many bins of a band give it half its weight."""
-_FEWEST_BANDS, _LEAST_SIGNIFICANCE, _FAINT = 8, 5.0, 0.03
+"""A band whose mean is of this many time-frequency bins gets half of the full weight."""
+_MIN_BANDS, _MIN_SIGNIFICANCE, _FAINT = 8, 5.0, 0.03
 """The least bands and significance for a verdict, and the least relative level of a working microphone. Lower ones
 accept poorer recordings, and risk wrong verdicts."""
 
@@ -32,7 +32,7 @@ class Coherence:
     seconds: np.ndarray
     """(pairs,) the two microphones of each."""
     wavenumbers: np.ndarray
-    """(bands,) radians a metre, evenly spaced."""
+    """(bands,) radians per metre, evenly spaced."""
     values: np.ndarray
     """(rising and fading, bands, pairs) complex64."""
     counts: np.ndarray
@@ -40,7 +40,7 @@ class Coherence:
     levels: np.ndarray
     """(M,) each microphone's amplitude in fading sound, in no particular unit."""
     widest: float
-    """Radians a metre that a band may span, however small the array."""
+    """Radians per metre that a band may span, however small the array."""
 
     @property
     def weights(self) -> np.ndarray:
@@ -65,7 +65,7 @@ class Coherence:
     def detached(self) -> np.ndarray:
         """(M,) the microphones that a chain of pairs links to the first, but no chain of coherent pairs."""
         linked, coherent = np.arange(len(self.levels)) == np.zeros((2, 1))
-        for reached, used in ((linked, True), (coherent, self._significances() > _LEAST_SIGNIFICANCE / 2)):
+        for reached, used in ((linked, True), (coherent, self._significances() > _MIN_SIGNIFICANCE / 2)):
             while (edge := used & (reached[self.firsts] != reached[self.seconds])).any():
                 reached[self.firsts[edge]] = reached[self.seconds[edge]] = True
         return linked & ~coherent
@@ -74,7 +74,7 @@ class Coherence:
     def sufficient(self) -> bool:
         """Whether the microphones share enough sound, in enough of the band, to judge a geometry by."""
         filled = np.sum(self.counts.sum(axis=0) > _HALF_TRUSTED / 2)
-        return bool(filled >= _FEWEST_BANDS) and self.significance > _LEAST_SIGNIFICANCE
+        return bool(filled >= _MIN_BANDS) and self.significance > _MIN_SIGNIFICANCE
 
     @property
     def working(self) -> np.ndarray:
@@ -87,7 +87,7 @@ class Coherence:
         return (best >= 0.3 * np.percentile(best, 75)) & (self.levels > _FAINT * middle[len(middle) // 2])
 
     def among(self, live: np.ndarray) -> Coherence:
-        """The coherence among the microphones with the sorted indices ``live``, renumbered from 0."""
+        """The coherence among the microphones with the (K,) sorted indices ``live``, renumbered from 0."""
         if len(live) == len(self.levels):
             return self
         kept = np.isin(self.firsts, live) & np.isin(self.seconds, live)
@@ -104,9 +104,9 @@ class Coherence:
 
     def pooled(self, aperture_m: float) -> Coherence:
         """In bands as wide as suit an array that is smaller than the one they were measured for."""
-        width = min(self.widest, 2 * np.pi / aperture_m / _BANDS_A_WAVELENGTH)
+        width = min(self.widest, 2 * np.pi / aperture_m / _BANDS_PER_WAVELENGTH)
         step = float(self.wavenumbers[1] - self.wavenumbers[0])
-        each = min(int(width / step), len(self.wavenumbers) // _FEWEST_BANDS)
+        each = min(int(width / step), len(self.wavenumbers) // _MIN_BANDS)
         if each < 2:
             return self
         end = len(self.wavenumbers) // each * each
@@ -133,7 +133,7 @@ class PairMeter:
         last = max(1, int(min(most_wavelengths * across_hz / bin_hz, _HIGHEST_HZ / bin_hz, 0.8 * (bins - 1))))
         self._first = max(1, min(math.ceil(_LOWEST_HZ / bin_hz), last // 16))
         count = last + 1 - self._first
-        self._pooled = max(1, min(count, int(min(_WIDEST_BAND_HZ, across_hz / _BANDS_A_WAVELENGTH) / bin_hz)))
+        self._pooled = max(1, min(count, int(min(_WIDEST_BAND_HZ, across_hz / _BANDS_PER_WAVELENGTH) / bin_hz)))
         bands = count // self._pooled
         centres = self._first + self._pooled * np.arange(bands) + (self._pooled - 1) / 2
         self._wavenumbers = (2 * np.pi * bin_hz / sound_speed * centres).astype(np.float32)

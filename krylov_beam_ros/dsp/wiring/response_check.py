@@ -15,19 +15,19 @@ from ..array.geometry import MicArray, spread_directions
 from ..array.grid import make_grid
 from ..array.measured import measured_model
 from ..settings import Settings
-from .diagnosis import Correction, Rigour
+from .diagnosis import Correction, Rigour, run_to_end
 from .pair_coherence import Coherence
-from .sound_field import Field, fit_sources
+from .sound_field import SoundField, fit_sources
 
 _DIRECTIONS, _FINE_DEG = 300, 2.0
-"""That are searched, about 12 degrees apart, and the step for the direction that is reported: accuracy against cost."""
-_RIGHT = 0.3
-"""A misfit under which the running engine tries no correction. Rooms give up to 0.25; higher misses more swaps."""
+"""The directions that are searched, about 12 degrees apart, and the step of the reported one: accuracy against cost."""
+_GOOD_RESIDUAL = 0.3
+"""A residual under which the running engine tries no correction. Rooms give up to 0.25; higher misses more swaps."""
 _RATIO, _MARGIN = 1.3, 0.03
-"""The least factor, and amount beyond it, by which a correction must lower the misfit. Lower raises false alarms."""
-_MOVE = 0.08
-"""The share of misfit that each moved channel adds, so that the simplest wins of the orders that fit alike."""
-_MOST_SWAPPED, _MOST_SCRAMBLED = 16, 4
+"""The least factor, and amount beyond it, by which a correction must lower the residual. Lower raises false alarms."""
+_MOVE_PENALTY = 0.08
+"""The share of residual that each moved channel adds, so that the simplest wins of the orders that fit alike."""
+_MAX_SWAPPED, _MAX_SCRAMBLED = 16, 4
 """The most microphones among which swaps, and all orders, are searched. They bound the cost."""
 
 
@@ -50,7 +50,7 @@ class ResponseCheck:
         vectors = self._model.vectors(directions, self._wavenumbers)
         return (vectors * np.sqrt(2 / (np.abs(vectors) ** 2 + self._powers))).astype(np.complex64)
 
-    def field(self, correction: Correction, most_sources: int = 3, fine: bool = False) -> Field:
+    def field(self, correction: Correction, most_sources: int = 3, fine: bool = False) -> SoundField:
         """The best field once the recording is corrected. ``fine`` searches the engine's directions, more densely."""
         firsts, seconds = correction.order[self._coherence.firsts], correction.order[self._coherence.seconds]
         directions, vectors = self._directions, self._vectors
@@ -73,11 +73,11 @@ class ResponseCheck:
     def _neighbours(self, found: Correction) -> list[Correction]:
         """Those with one polarity reversed, two channels swapped or all of them shifted."""
         m = self._size
-        orders = [np.roll(found.order, shift) for shift in range(1, m)] if m <= _MOST_SWAPPED else []
-        for pair in itertools.combinations(range(m if 2 < m <= _MOST_SWAPPED else 0), 2):
+        orders = [np.roll(found.order, shift) for shift in range(1, m)] if m <= _MAX_SWAPPED else []
+        for pair in itertools.combinations(range(m if 2 < m <= _MAX_SWAPPED else 0), 2):
             orders.append(found.order.copy())
             orders[-1][list(pair)] = found.order[list(pair[::-1])]
-        if self._rigour.thorough and m <= _MOST_SCRAMBLED:
+        if self._rigour.thorough and m <= _MAX_SCRAMBLED:
             orders = [np.array(order) for order in itertools.permutations(range(m))]
         flipped = found.signs * (1 - 2 * np.eye(m, dtype=int))
         return [
@@ -89,26 +89,21 @@ class ResponseCheck:
         """Descend while a change fits clearly better. It yields after each costly part."""
         found = Correction(np.ones(self._size, int), np.arange(self._size), 1.0)
         yield
-        misfit = self.field(found).misfit
-        while self._rigour.thorough or misfit > _RIGHT:
-            options, misfits = self._neighbours(found), []
+        residual = self.field(found).residual
+        while self._rigour.thorough or residual > _GOOD_RESIDUAL:
+            options, residuals = self._neighbours(found), []
             for option in options:
                 yield
                 moved = np.sum(option.order != np.arange(self._size))
-                misfits.append(self.field(option, 1).misfit * (1 + _MOVE * moved))
+                residuals.append(self.field(option, 1).residual * (1 + _MOVE_PENALTY * moved))
             yield
-            best = options[int(np.argmin(misfits))]
-            after = self.field(best).misfit
-            if not misfit > max(_RATIO, self._rigour.ratio) * after + _MARGIN:
+            best = options[int(np.argmin(residuals))]
+            after = self.field(best).residual
+            if not residual > max(_RATIO, self._rigour.ratio) * after + _MARGIN:
                 break
-            found, misfit = best, after
+            found, residual = best, after
         return found
 
     def finish(self) -> Correction:
         """All the steps at once."""
-        steps = self.steps()
-        while True:
-            try:
-                next(steps)
-            except StopIteration as end:
-                return end.value
+        return run_to_end(self.steps())

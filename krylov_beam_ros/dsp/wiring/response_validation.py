@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..array.acoustic_positions import SOUND_SPEED
-from ..array.geometry import angles_deg, unit_vectors
+from ..array.geometry import SOUND_SPEED, angles_deg, unit_vectors, wrapped_deg
 from ..array.measured import measured_model
 from ..array.responses import Responses, make_responses, normalised, plane_waves
 
 _BAND_HZ = (200.0, 7000.0)
-"""That of speech, in which a fit counts."""
+"""The band of speech, over which the fit is measured."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +53,14 @@ def validate(
             steering = whitened(whitening, vectors).swapaxes(0, 1)
             for index in np.flatnonzero(np.rint(elevations_deg) == elevation_deg):
                 rows[index] = np.sum((steering.conj() @ scms[index] * steering).real, axis=(0, 2))
-    errors_deg = (powers.argmax(axis=2) - azimuths_deg + 180) % 360 - 180
+    errors_deg = wrapped_deg(powers.argmax(axis=2) - azimuths_deg)
     fits = powers[:, np.arange(len(directions)), np.rint(azimuths_deg).astype(int) % 360].sum(axis=1)
     fits /= np.einsum("nfii->", scms).real * len(positions)
     return Validation(azimuths_deg, errors_deg[0], fits.item(0)), Validation(azimuths_deg, errors_deg[1], fits.item(1))
 
 
 def validate_measured(responses: Responses, positions: np.ndarray) -> tuple[Validation, Validation]:
-    """As ``validate``, with every other measured direction left out."""
+    """As ``validate``, for (M, 3) positions in metres, with every other measured direction left out."""
     order = np.lexsort(np.rint(angles_deg(responses.directions)))
     kept, held, spectra, frequencies_hz = order[::2], order[1::2], responses.spectra(), responses.frequencies_hz
     half = make_responses(responses.directions[kept], frequencies_hz, spectra[kept], "half of the responses", positions)

@@ -1,7 +1,7 @@
 """Fits a sound field to measured coherence: a few point sources and a diffuse field, at given microphone positions.
 
 Sources are added greedily by steered response power (SRP; DiBiase, 2000), and their strengths found by non-negative
-least squares. A wrong geometry leaves a large misfit.
+least squares. A wrong geometry leaves a large residual.
 """
 
 from __future__ import annotations
@@ -17,22 +17,22 @@ from ..array.geometry import spread_directions
 from ..array.steering import diffuse_field_coherence
 from .pair_coherence import Coherence
 
-_WORTH_A_SOURCE = 0.01
+_MIN_SOURCE_SHARE = 0.01
 """The share of the coherence that a source must explain for another to be sought."""
 _RANGES = 3
 """Frequency ranges with separate source strengths. More follow a spectrum better, and excuse more wrong geometry."""
 _NEAREST_M = 0.3
 """The nearest source that is modelled."""
-_LAGS_A_RADIAN, _MOST_LAGS = 5, 400
+_LAGS_PER_RADIAN, _MAX_LAGS = 5, 400
 """The resolution and the half length of the cross-correlation table: accuracy against cost."""
 _STENCIL = np.array([(x, y, z) for x in (0, -1, 1) for y in (0, -1, 1) for z in (0, -1, 1)], np.float32)
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class SoundField:
     """The sound field that best explains the coherence for one geometry."""
 
-    misfit: float
+    residual: float
     """The share of the coherence's energy that is left unexplained."""
     directions: np.ndarray
     """(sources, 3) unit vectors, the strongest in rising sound first."""
@@ -59,7 +59,7 @@ class _Scanner:
 
     def __init__(self, coherence: Coherence, points: np.ndarray, aperture_m: float) -> None:
         self._pairs, self._points, top = (coherence.firsts, coherence.seconds), points, coherence.wavenumbers[-1]
-        self._reach = min(_MOST_LAGS, int(_LAGS_A_RADIAN * top * aperture_m) + 4)
+        self._reach = min(_MAX_LAGS, int(_LAGS_PER_RADIAN * top * aperture_m) + 4)
         self._per_m = np.float32((self._reach - 1) / aperture_m)
         lags_m = np.arange(-self._reach, self._reach + 1, dtype=np.float32) / self._per_m
         self._waves = phasors(-coherence.wavenumbers[:, None] * lags_m)
@@ -114,7 +114,7 @@ def _strengths(parts: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np
         free &= strengths > np.minimum(strengths.min(axis=-1, keepdims=True), -1e-30)
 
 
-def fit_field(coherence: Coherence, positions: np.ndarray, widening: float = 1.0, most_sources: int = 3) -> Field:
+def fit_field(coherence: Coherence, positions: np.ndarray, widening: float = 1.0, most_sources: int = 3) -> SoundField:
     """The best field for (M, 3) ``positions`` in metres. The diffuse field sees them scaled by ``widening``."""
     points = (positions - positions.mean(axis=0)).astype(np.float32)
     wavenumbers = coherence.wavenumbers[:, None]
@@ -135,7 +135,7 @@ def fit_sources(
     diffuse: np.ndarray,
     find_source: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
     most_sources: int,
-) -> Field:
+) -> SoundField:
     """The best field whose diffuse part has the (bands, pairs) coherence ``diffuse``.
 
     ``find_source`` takes (bands, pairs) weighted coherence, and gives the best source's (3,) direction and coherence.
@@ -145,8 +145,8 @@ def fit_sources(
     parts[:, 0] = diffuse
     directions = np.zeros((most_sources, 3))
     strengths, model = np.zeros((*weights.shape, 1), np.float32), np.zeros_like(values)
-    misfit, count = 1.0, 0
-    while count < most_sources and misfit > _WORTH_A_SOURCE:
+    residual, count = 1.0, 0
+    while count < most_sources and residual > _MIN_SOURCE_SHARE:
         count += 1
         # A new source shifts the earlier ones, which were biased towards it.
         for source in (count, *range(1, count + (count > 1 or most_sources == 1))):
@@ -158,11 +158,11 @@ def fit_sources(
             strengths = _strengths(used, values, weights)
             model = (strengths[:, :, None] @ used.view(np.float32))[:, :, 0].view(np.complex64)
         unexplained = float(np.sum(weights[..., None] * (values - model).view(np.float32) ** 2))
-        before, misfit = misfit, unexplained / max(energy, 1e-9)
-        if before - misfit < _WORTH_A_SOURCE:
+        before, residual = residual, unexplained / max(energy, 1e-9)
+        if before - residual < _MIN_SOURCE_SHARE:
             break
     totals = (weights[0] * coherence.wavenumbers) @ strengths[0] + 1e-9
     order = np.argsort(-totals[1:])
     shares = np.einsum("b,kbp->kp", weights.min(axis=0) + 0.01 * weights[0], strengths) + 1e-9
     rising, fading = (shares[:, 0] / shares.sum(axis=1)).tolist()
-    return Field(misfit, directions[order], (rising + fading) / 2, fading - rising)
+    return SoundField(residual, directions[order], (rising + fading) / 2, fading - rising)

@@ -10,13 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..array.acoustic_positions import peak_columns
 from ..array.steering import diffuse_field_coherence
 from .pair_coherence import Coherence
 from .sound_field import phasors
 
 _SIZES = (2 ** np.arange(-6.0, 4.6, 1 / 6)).astype(np.float32)
 """The spacings that are tried, relative to the typical one."""
-_LAGS_A_BAND = 12
+_LAGS_PER_BAND = 12
 """The oversampling of the cross-correlation: accuracy against cost."""
 
 
@@ -35,54 +36,51 @@ def polarities(coherence: Coherence) -> np.ndarray:
 def leads_m(coherence: Coherence) -> np.ndarray:
     """(pairs,) metres by which the first microphone is nearer to the strongest source, by GCC (Knapp, Carter, 1976)."""
     wavenumbers = coherence.wavenumbers
-    count = _LAGS_A_BAND * len(wavenumbers)
+    count = _LAGS_PER_BAND * len(wavenumbers)
     step_m = 2 * np.pi / float(np.ptp(wavenumbers) / (len(wavenumbers) - 1)) / count
     lags_m = (np.arange(count, dtype=np.float32) - count // 2) * np.float32(step_m)
     rising = coherence.weights[0, :, None] * coherence.values[0]
     table = (rising.T @ phasors(-wavenumbers[:, None] * lags_m)).real
-    peaks = np.argmax(table[:, 1:-1], axis=1) + 1
-    before, peak, after = (table[np.arange(len(table)), peaks + side] for side in (-1, 0, 1))
-    shift = np.clip(0.5 * (after - before) / np.maximum(2 * peak - before - after, 1e-9), -1, 1)
-    return (lags_m[peaks] + step_m * shift).astype(np.float32)
+    return (step_m * (peak_columns(table) - count // 2)).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
-class Spacing:
+class PairSpacing:
     """Each pair's coherence as one source plus a diffuse field, sin(kd) / kd, for a ladder of spacings d."""
 
     leads_m: np.ndarray
     """(pairs,)."""
     ladder_m: np.ndarray
     """(steps,) evenly spaced in their logarithms."""
-    misfits: np.ndarray
+    residuals: np.ndarray
     """(steps, pairs) unexplained energy."""
 
     @property
     def distances_m(self) -> np.ndarray:
         """(pairs,) the best for each."""
-        return self.ladder_m[np.argmin(self.misfits, axis=0)]
+        return self.ladder_m[np.argmin(self.residuals, axis=0)]
 
     @property
     def resolved(self) -> np.ndarray:
         """(pairs,) whether the best spacing fits clearly better than half or twice it."""
-        best, pairs = np.argmin(self.misfits, axis=0), np.arange(len(self.leads_m))
-        others = [self.misfits[np.clip(best + side, 0, len(self.ladder_m) - 1), pairs] for side in (-6, 6)]
-        return np.minimum(*others) > 1.1 * self.misfits[best, pairs]
+        best, pairs = np.argmin(self.residuals, axis=0), np.arange(len(self.leads_m))
+        others = [self.residuals[np.clip(best + side, 0, len(self.ladder_m) - 1), pairs] for side in (-6, 6)]
+        return np.minimum(*others) > 1.1 * self.residuals[best, pairs]
 
-    def misfit(self, distances_m: np.ndarray) -> np.ndarray:
+    def residual(self, distances_m: np.ndarray) -> np.ndarray:
         """(...) the total for (..., pairs) distances."""
         places = np.log(distances_m / self.ladder_m[0]) / np.log(self.ladder_m[1] / self.ladder_m[0])
         places = np.clip(places, 0, len(self.ladder_m) - 1.001)
         whole, pairs = places.astype(int), np.arange(len(self.leads_m))
-        below = self.misfits[whole, pairs]
-        return np.sum(below + (self.misfits[whole + 1, pairs] - below) * (places - whole), axis=-1)
+        below = self.residuals[whole, pairs]
+        return np.sum(below + (self.residuals[whole + 1, pairs] - below) * (places - whole), axis=-1)
 
 
-def measure_spacing(coherence: Coherence, typical_m: float) -> Spacing:
+def measure_spacing(coherence: Coherence, typical_m: float) -> PairSpacing:
     """Fit every pair. The ladder runs from a 64th of ``typical_m`` to over 20 times it."""
     leads, ladder, wavenumbers = leads_m(coherence), typical_m * _SIZES, coherence.wavenumbers[:, None]
     direct, diffuse = phasors(wavenumbers * leads), diffuse_field_coherence(wavenumbers * ladder).T
-    misfits = np.zeros((len(ladder), len(leads)))
+    residuals = np.zeros((len(ladder), len(leads)))
     # Every octave counts alike, so that no size is favoured.
     for values, weights in zip(coherence.values, coherence.weights / wavenumbers[:, 0] + 1e-12):
         weighted = diffuse * weights
@@ -95,5 +93,5 @@ def measure_spacing(coherence: Coherence, typical_m: float) -> Spacing:
         source = np.clip((to_direct - room * overlap) / direct_norm, 0, 1 - room)
         explained = source * (2 * to_direct - source * direct_norm - 2 * room * overlap)
         explained += room * (2 * to_diffuse - room * diffuse_norm)
-        misfits += weights @ np.abs(values) ** 2 - explained
-    return Spacing(leads, ladder, np.maximum(misfits, 1e-12))
+        residuals += weights @ np.abs(values) ** 2 - explained
+    return PairSpacing(leads, ladder, np.maximum(residuals, 1e-12))

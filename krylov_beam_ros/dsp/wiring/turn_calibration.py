@@ -25,7 +25,7 @@ from ..limits import check_memory
 from .response_validation import Validation, validate, whitened
 
 STEP_DEG = 5.0
-"""Between the learned directions."""
+"""The step between the learned directions."""
 _CELLS = round(360 / STEP_DEG)
 
 
@@ -42,9 +42,9 @@ class TurnTuning:
     onset: tuple[float, float] = (3.0, 30.0)
     """The rise in power at which a bin starts to count, and counts in full. Lower gives more bins, and less direct."""
     widths: tuple[tuple[float, float], ...] = ((4.0, 60.0), (9.0, 180.0))
-    """Of each pass's averaging, in degrees and hertz. Wider removes more of the room, and of the body's detail."""
+    """Each pass averages over these degrees and hertz. Wider removes more of the room, and of the body's detail."""
     loading: float = 0.01
-    """Of the reverberation's SCM. Lower rejects a fan better, and whitens the errors of low frequencies too."""
+    """Diagonal loading of the reverberation's SCM. Lower rejects a fan better, and amplifies low-frequency errors."""
     least_turn_deg: float = 60.0
     least_bins: float = 10.0
     """The onset weight that a direction needs for it to count as learned."""
@@ -79,7 +79,7 @@ def analyse_turn(
     positions: np.ndarray,
     tuning: TurnTuning = TurnTuning(),
 ) -> Turn:
-    """For (n, M) samples of the microphones, and the array's poses at rising times, with (poses, 3) ``positions``."""
+    """Find the onsets in (n, M) samples. The poses are at rising times, with (poses, 3) ``positions`` in metres."""
     size = 2 * max(8, round(tuning.frame_s * sample_rate / 2))
     hop, m = size // 2, samples.shape[1]
     frequencies_hz = scipy.fft.rfftfreq(size, 1 / sample_rate)
@@ -157,8 +157,8 @@ def _pass(
         )
         masses[cell], elevations[cell] = weights.sum(axis=0), np.median(angles_deg(directions[frames])[1])
     steps = np.divide(widths, (STEP_DEG, frequencies_hz[1]))
-    heard = scipy.ndimage.gaussian_filter1d(np.bincount(cells, turn.onsets.sum(axis=1), _CELLS), 1.0, mode="wrap")
-    learned = np.flatnonzero((np.bincount(cells, minlength=_CELLS) > 0) & (heard > tuning.least_bins))
+    evidence = scipy.ndimage.gaussian_filter1d(np.bincount(cells, turn.onsets.sum(axis=1), _CELLS), 1.0, mode="wrap")
+    learned = np.flatnonzero((np.bincount(cells, minlength=_CELLS) > 0) & (evidence > tuning.least_bins))
     if len(learned) * STEP_DEG < tuning.least_turn_deg:
         raise InputError(
             f"the source sounds during only {len(learned) * STEP_DEG:.0f} degrees of the turn; let it talk without a "
@@ -188,7 +188,7 @@ def _averaged(scms: np.ndarray, widths: np.ndarray) -> np.ndarray:
 def learn_responses(
     turn: Turn, source: np.ndarray, stated: np.ndarray | None, tuning: TurnTuning = TurnTuning()
 ) -> Responses:
-    """For a source at (3,) metres from the array's first pose. ``stated`` (M, 3) positions supply the heights."""
+    """The responses, for a source at (3,) metres from the first pose. ``stated`` (M, 3) positions supply heights."""
     directions = turn.directions(source)
     if (turned_deg := STEP_DEG * (len(np.unique(_cells(directions))) - 1)) < tuning.least_turn_deg:
         raise InputError(
@@ -213,7 +213,7 @@ def turn_against(stated: np.ndarray, responses: Responses) -> float | None:
 def validate_turn(
     turn: Turn, source: np.ndarray, stated: np.ndarray | None, tuning: TurnTuning = TurnTuning()
 ) -> tuple[Validation, Validation]:
-    """Learn from every other stretch of 10 degrees, and locate the source in the rest.
+    """Learn from every other stretch of 10 degrees, and locate the source in the rest. Arguments: ``learn_responses``.
 
     Returns the result, and that of free microphones at ``stated``, or else at the fitted positions.
     """

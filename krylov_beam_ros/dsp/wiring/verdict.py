@@ -8,20 +8,21 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from ..array.geometry import MicArray
+from ..array.geometry import SOUND_SPEED, MicArray
 from ..settings import Settings
 from ..stft import analysis_window, frame_sizes
 from .causes import causes, named
-from .diagnosis import CHECKING, MAX_MISFIT, Correction, Diagnosis
+from .diagnosis import CHECKING, DECISIVE_RATIO, MAX_RESIDUAL, Correction, Diagnosis
+from .offsets import fit_offsets
 from .pair_coherence import Coherence, PairMeter
 from .response_check import ResponseCheck
 from .rotation import StreamOrder
-from .skew import SkewMeter
-from .sound_field import Field, fit_field
+from .sound_field import SoundField, fit_field
 from .spacing import measure_spacing
+from .sync import SyncMeter
 
-_FEWEST_FRAMES = 6
-"""Of sound, for a verdict. Fewer accept shorter recordings, and risk wrong verdicts."""
+_MIN_FRAMES = 6
+"""The frames of sound that a verdict needs. Fewer accept shorter recordings, and risk wrong verdicts."""
 _IDENTICAL = 0.99999
 """The coherence of channels that carry one signal."""
 _PLAYING = 10 ** (-45 / 20)
@@ -39,7 +40,7 @@ class Take:
     """Frames' worth of sound over the noise."""
     playing: float = 0.0
     """The share of the time in which the playback channels were active."""
-    skew: str = ""
+    late_channels: str = ""
     """A clause that names the channels which are out of step with the others, if any are."""
 
     @property
@@ -51,7 +52,7 @@ class Take:
     def sufficient(self) -> bool:
         """Whether it has enough sound to judge by."""
         live = np.flatnonzero(~self.faulty)
-        return self.frames >= _FEWEST_FRAMES and len(live) > 1 and self.coherence.among(live).sufficient
+        return self.frames >= _MIN_FRAMES and len(live) > 1 and self.coherence.among(live).sufficient
 
     @property
     def mono(self) -> bool:
@@ -59,26 +60,28 @@ class Take:
         return bool(self.coherence.values[self.coherence.counts > 0].real.min(initial=1) > _IDENTICAL)
 
 
-def measure(array: MicArray, sample_rate: float, blocks: Iterable[np.ndarray], sound_speed: float = 343.0) -> Take:
+def measure(
+    array: MicArray, sample_rate: float, blocks: Iterable[np.ndarray], sound_speed: float = SOUND_SPEED
+) -> Take:
     """Measure the coherence in (n, channels) blocks of the array's stream, with full scale 1."""
     size = frame_sizes(Settings(sound_speed=sound_speed), sample_rate, array.aperture_m)[0]
     order, window = StreamOrder(array, sample_rate, size, sound_speed), analysis_window(size).astype(np.float32)
     sizes = (array, sample_rate / size, size // 2 + 1, sound_speed, True)
     timing = (array, sample_rate, size, sound_speed)
-    meter, skew, playing = PairMeter(*sizes), SkewMeter(*timing), [False]
+    meter, sync, playing = PairMeter(*sizes), SyncMeter(*timing), [False]
     delays: list[np.ndarray | None] = []
     for frame in _frames(blocks, size):
         order.recheck()
         frame = order.process(frame, 0, size, 0)[0]
         if order.checking and order.check(0.0):
-            meter, skew, playing, delays = PairMeter(*sizes), SkewMeter(*timing), [False], []
+            meter, sync, playing, delays = PairMeter(*sizes), SyncMeter(*timing), [False], []
             continue
         playing.append(bool(np.any(frame[:, list(array.playback_channels)].std(axis=0) > _PLAYING)))
         microphones = frame[:, array.channel_map]
         spectrum = scipy.fft.rfft(window[:, None] * (microphones - microphones.mean(axis=0)), axis=0)
         meter.process(np.ascontiguousarray(spectrum))
-        delays.append(skew.process(microphones))
-    clauses = (skew.describe(each) for each in (*delays, skew.finish()) if each is not None)
+        delays.append(sync.process(microphones))
+    clauses = (sync.describe(each) for each in (*delays, sync.finish()) if each is not None)
     return Take(meter.coherence(), order.shift, meter.frames, float(np.mean(playing)), next(filter(None, clauses), ""))
 
 
@@ -94,7 +97,7 @@ def _frames(blocks: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray]:
             yield frame
 
 
-def loudest_source(coherence: Coherence, positions: np.ndarray) -> Field:
+def loudest_source(coherence: Coherence, positions: np.ndarray) -> SoundField:
     """The field with a single source, for (M, 3) positions in metres that are right."""
     aperture_m = float(np.linalg.norm(positions[:, None] - positions, axis=-1).max())
     return fit_field(coherence.for_aperture(aperture_m), positions, most_sources=1)
@@ -127,8 +130,8 @@ def judge(array: MicArray, take: Take) -> Verdict:
     part, coherence = array.part(live), take.coherence.among(live)
     if take.shift:
         faults.append(f"the stream's channels are rotated by {take.shift}, which the engine undoes by itself")
-    if take.skew:
-        faults.append(take.skew)
+    if take.late_channels:
+        faults.append(take.late_channels)
     if take.faulty.any():
         channels = np.array(array.channel_map)[take.faulty]
         faults.append(f"there is no working microphone on {named(channels)}")
@@ -137,9 +140,13 @@ def judge(array: MicArray, take: Take) -> Verdict:
         faults.append(f"no sound is common to {group} and the others, as if they were seconds out of step")
     if take.mono:
         faults.append("all the channels carry the same signal, as from a driver that mixes to mono")
-    correction, misfit, source = (_fit_responses if part.responses else _fit_positions)(part, coherence)
+    correction, residual, source = (_fit_responses if part.responses else _fit_positions)(part, coherence)
+    late, ratio = ("", 0.0) if part.responses else fit_offsets(part, [coherence], correction)
+    if ratio > DECISIVE_RATIO:
+        faults.append(f"{late}, so the geometry cannot be checked; record all microphones with one sound card")
+        correction, residual = Correction(np.ones(part.size, int), np.arange(part.size), 1.0), 0.0
     faults += causes(part, correction)
-    if misfit > MAX_MISFIT + 1 / coherence.significance:
+    if residual > MAX_RESIDUAL + 1 / coherence.significance:
         faults.append(
             "no order or polarity explains all of it: these may be another array's responses"
             if part.responses
@@ -151,16 +158,16 @@ def judge(array: MicArray, take: Take) -> Verdict:
     return Verdict(faults, part, correction, pairs, spacing.leads_m, spacings_m, source.directions[0])
 
 
-def _fit_positions(array: MicArray, coherence: Coherence) -> tuple[Correction, float, Field]:
-    """The correction, the misfit that is left after it, and the field of the loudest source."""
+def _fit_positions(array: MicArray, coherence: Coherence) -> tuple[Correction, float, SoundField]:
+    """The correction, the residual that is left after it, and the field of the loudest source."""
     correction = Diagnosis(array, [coherence], CHECKING).finish()
     positions, signed = correction.scale * array.centred[correction.order], coherence.signed(correction.signs)
-    misfit = fit_field(signed.for_aperture(correction.scale * array.aperture_m, 0.0), positions).misfit
-    return correction, misfit, loudest_source(signed, positions)
+    residual = fit_field(signed.for_aperture(correction.scale * array.aperture_m, 0.0), positions).residual
+    return correction, residual, loudest_source(signed, positions)
 
 
-def _fit_responses(array: MicArray, coherence: Coherence) -> tuple[Correction, float, Field]:
+def _fit_responses(array: MicArray, coherence: Coherence) -> tuple[Correction, float, SoundField]:
     """The same, for an array that has measured responses."""
     check = ResponseCheck(array, coherence, CHECKING)
     correction = check.finish()
-    return correction, check.field(correction).misfit, check.field(correction, 1, fine=True)
+    return correction, check.field(correction).residual, check.field(correction, 1, fine=True)

@@ -24,8 +24,8 @@ class BagPlayback:
             names = [name for name in names if name.strip("/") == wanted.strip("/")]
         else:
             names = [name for name in names if name.rpartition("/")[2] == "playback"]
-            if len(names) > 1 and (own := nearest(microphones.topic, "playback", names)):
-                names = [own]
+            if len(names) > 1 and (beside := nearest(microphones.topic, "playback", names)):
+                names = [beside]
         if len(names) > 1:
             raise InputError(f"{microphones.name} has {len(names)} playback topics; give one of {names} to --playback")
         self.topic = names[0] if names else ""

@@ -51,10 +51,9 @@ def _transform_topics(bag: Bag, frame: str, anchors: Sequence[str], wanted: Sequ
         chosen = chosen or moving[: len(moving) == 1]
     static = [nearest(name, "tf_static", [each.name for each in topics]) for name in chosen]
     if not any(static):
-        static = [name for name in names if name.endswith("tf_static")]
-        static = [name for anchor in anchors if (name := nearest(anchor, "tf_static", names))][:1] or static[
-            : len(static) == 1
-        ]
+        every = [name for name in names if name.endswith("tf_static")]
+        near = [name for anchor in anchors if (name := nearest(anchor, "tf_static", names))]
+        static = near[:1] or every[: len(every) == 1]
     return _named(topics, *chosen, *static)
 
 

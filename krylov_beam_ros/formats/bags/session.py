@@ -37,7 +37,7 @@ from .topics import stop_topic
 from .writer import BagWriter
 
 _DEFAULT_START_NS = 10**9
-"""For audio with no time of its own. A stamp of 0 would mean "not set"."""
+"""The start of audio that has no stamps. A stamp of 0 would mean "not set"."""
 
 
 class BagSession:
@@ -49,7 +49,7 @@ class BagSession:
         self._start_ns = max(recording.start_ns, 0) or _DEFAULT_START_NS
         self._frame_id = recording.frame_id or "mic_array"
         self._fixed_frame = ""
-        """That of ``/source_positions``, which is written once there are poses."""
+        """The frame of ``/source_positions``, which is written once there are poses."""
         self._now_ns = self._start_ns
         self._processed = self._lost = self._played = 0
         self._next = recording.first_frame
@@ -61,7 +61,7 @@ class BagSession:
         return header_fields(self._time_ns(sample), self._frame_id)
 
     def add_input(self, samples: np.ndarray, first_sample: int) -> None:
-        """Write a block of audio. It and its outputs are played at the moment of its last sample."""
+        """Write (n, channels) samples. They and their outputs are played at the moment of the last."""
         self._lost += first_sample - self._next
         self._processed += len(samples)
         self._next = first_sample + len(samples)
@@ -69,7 +69,7 @@ class BagSession:
         self._write_audio("audio", samples, first_sample)
 
     def add_playback(self, samples: np.ndarray, sample_rate: float, time_s: float) -> None:
-        """Write a block of ``/playback``, ahead of its time as the engine got it."""
+        """Write (n, channels) samples of ``/playback``, ahead of their time, as the engine got them."""
         header = header_fields(max(self._time_ns(time_s * self._rate), 1), self._frame_id)
         self._bag.write("playback", AUDIO_FRAME, audio_fields(header, samples, self._played, sample_rate), self._now_ns)
         self._played += len(samples)

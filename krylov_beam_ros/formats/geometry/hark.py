@@ -13,20 +13,19 @@ import numpy as np
 
 from ...errors import InputError
 from ..text import MAX_TEXT_BYTES, unreadable
-from .measurement import MAX_UNPACKED_BYTES, Measurement, check_unpacked_size
+from .measurement import Measurement, check_unpacked_size
 from .xml_positions import elements, hark_positions, numbered_positions, parse_xml
 
 _HEADER = struct.Struct("<32s32siii")
-"""Of a matrix: the format's name, the type of its numbers, 2, its rows and its columns."""
-_MOST_MEMBERS = 50_000
+"""A matrix's header: the format's name, the type of its numbers, 2, its rows and its columns."""
+_MAX_MEMBERS = 50_000
 _AGAIN = "export it again with harktool"
 
 
 def read_hark(path: Path) -> Measurement:
     """The localisation functions, or where there are none those for separation. Raises ``InputError``."""
     try:
-        if path.stat().st_size > MAX_UNPACKED_BYTES:
-            check_unpacked_size(path.name, path.stat().st_size)
+        check_unpacked_size(path.name, path.stat().st_size)
         with zipfile.ZipFile(path) as archive:
             return _read(archive, path.name)
     except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, UnicodeDecodeError) as error:
@@ -40,8 +39,8 @@ def read_hark(path: Path) -> Measurement:
 def _read(archive: zipfile.ZipFile, name: str) -> Measurement:
     members = archive.infolist()
     check_unpacked_size(name, sum(member.file_size for member in members))
-    if len(members) > _MOST_MEMBERS:
-        raise InputError(f"{name} holds {len(members)} files, over the limit of {_MOST_MEMBERS}; {_AGAIN}")
+    if len(members) > _MAX_MEMBERS:
+        raise InputError(f"{name} holds {len(members)} files, over the limit of {_MAX_MEMBERS}; {_AGAIN}")
     files = {member.filename.replace("\\", "/").lower(): member for member in members}
     found = sorted((key for key in files if key.rpartition("/")[2] == "source.xml"), key=len)
     if not found:

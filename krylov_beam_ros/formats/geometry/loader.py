@@ -38,7 +38,7 @@ _CHANNEL_KEYS = ("channel_map", "playback_channels", "unused_channels")
 _STREAM_KEYS = ("stream_channels", "sample_rate", "sample_format", "sensitivity_dbfs")
 _YAML_KEYS = (*_POSITION_KEYS, *_CHANNEL_KEYS, *_STREAM_KEYS, "name", "gains", "facing", "spatial_filters", "responses")
 _ODAS_FORMATS = {"8.0": "S8", "16.0": "S16_LE", "24.0": "S24_3LE", "32.0": "S32_LE"}
-"""By ``raw.nBits``."""
+"""The sample format for each value of ``raw.nBits``."""
 _METRES_ONLY = "this format holds metres: convert them, or for so wide an array use a CSV headed x_m, y_m, z_m"
 
 
@@ -81,7 +81,7 @@ def _measured(measurement: Measurement, path: Path, geometry: MicArray | None) -
 
 
 def _named_measurement(value: Any, name: str, folder: Path | None) -> tuple[Measurement, Path]:
-    """That of a YAML geometry's ``responses``, whose path counts from the geometry's ``folder``."""
+    """The file that a YAML geometry names as ``responses``. Its path counts from the geometry's ``folder``."""
     if not isinstance(value, str) or folder is None:
         raise InputError(f"{name}: responses is {repr(value)[:40]}; give the path of a SOFA file or a HARK zip")
     path = folder / os.path.expanduser(value)

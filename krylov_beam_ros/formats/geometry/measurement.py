@@ -12,8 +12,8 @@ from ...dsp.array.responses import Responses, make_responses
 from ...errors import InputError
 
 MAX_UNPACKED_BYTES = 256 << 20
-_LEAST_DISTANCE_M = 5e-4
-"""Between fitted positions. Nearer microphones have the same delays from every direction."""
+_MIN_DISTANCE_M = 5e-4
+"""The least distance between fitted positions. Nearer microphones have the same delays from every direction."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +55,10 @@ def measured_array(responses: Responses, name: str, geometry: MicArray | None) -
     """``geometry`` with these responses. Its positions give way to the fitted ones if they do not agree with them."""
     if geometry and agree(geometry.positions, responses.positions, responses.directions):
         return replace(geometry, responses=responses)
-    if _distances(responses.positions).max() < _LEAST_DISTANCE_M:
+    if _distances(responses.positions).max() < _MIN_DISTANCE_M:
         raise InputError(f"{name}: all its microphones have the same delays; give responses with their phases")
     flat = flattened(responses.positions)
-    positions = flat if _distances(flat).min() > _LEAST_DISTANCE_M else responses.positions
+    positions = flat if _distances(flat).min() > _MIN_DISTANCE_M else responses.positions
     return replace(geometry or MicArray(positions, name=name), positions=positions, responses=responses)
 
 

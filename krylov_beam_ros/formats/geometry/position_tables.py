@@ -96,12 +96,12 @@ def _with_units_row_joined(table: Table) -> Table:
 def _axis_columns(table: Table) -> dict[int, tuple[int, str, float | None]]:
     """For each axis: its column, the word that names it, and metres in its unit if it has one."""
     columns: dict[int, tuple[int, str, float | None]] = {}
-    strangers = []
+    unknown = []
     for column, cell in enumerate(table.header):
         word, *rest = _words(cell) or [""]
         if word not in _AXES:
             if word not in _CHANNEL | _NUMBERING and all(is_number(row[column]) for row in table.rows.values()):
-                strangers.append(cell)
+                unknown.append(cell)
             continue
         unit = " ".join(rest[1:] if len(rest) > 1 and rest[0] == "in" else rest)
         if unit and unit not in METRES:
@@ -109,8 +109,8 @@ def _axis_columns(table: Table) -> dict[int, tuple[int, str, float | None]]:
         if _AXES[word] in columns:
             raise InputError(f"{table.origin}: column {cell!r} gives an axis a second time; remove one of the two")
         columns[_AXES[word]] = column, word, METRES.get(unit)
-    if 2 not in columns and strangers:
-        raise InputError(f"{table.origin}: is column {strangers[0]!r} the height? Name it z, or add a column z")
+    if 2 not in columns and unknown:
+        raise InputError(f"{table.origin}: is column {unknown[0]!r} the height? Name it z, or add a column z")
     return columns
 
 

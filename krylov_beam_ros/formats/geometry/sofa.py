@@ -68,13 +68,9 @@ def is_from_calibrate(path: Path) -> bool:
 def _attribute(item: Any, key: str) -> str:
     value = item.attrs.get(key, "")
     value = value.flat[0] if isinstance(value, np.ndarray) and value.size else value
-    return (
-        value.decode("utf-8", "replace").strip()
-        if isinstance(value, bytes)
-        else value
-        if isinstance(value, str)
-        else ""
-    )
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "replace").strip()
+    return value if isinstance(value, str) else ""
 
 
 class _Reader:

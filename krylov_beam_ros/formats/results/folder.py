@@ -52,7 +52,7 @@ def staged_folder(path: PathLike, obsolete: Iterable[str] = ()) -> Iterator[Path
         _remove_abandoned(folder)
         scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=folder))
         cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
-        cleanup.enter_context(_claimed(scratch))
+        cleanup.enter_context(_locked(scratch))
         yield scratch
         _move_in(scratch, folder, obsolete)
 
@@ -114,7 +114,7 @@ def _is_held(descriptor: int) -> bool:
 
 
 @contextlib.contextmanager
-def _claimed(scratch: Path) -> Iterator[bool]:
+def _locked(scratch: Path) -> Iterator[bool]:
     """Hold a lock that the system drops when this process dies; gives whether it was free."""
     descriptor = os.open(scratch, os.O_RDONLY)
     try:
@@ -130,7 +130,7 @@ def _claimed(scratch: Path) -> Iterator[bool]:
 
 def _remove_abandoned(folder: Path) -> None:
     for scratch in folder.glob(_SCRATCH + "*"):
-        with contextlib.suppress(OSError), _claimed(scratch) as free:
+        with contextlib.suppress(OSError), _locked(scratch) as free:
             if free and any(scratch.iterdir()):  # an empty one may be about to be locked
                 shutil.rmtree(scratch)
 

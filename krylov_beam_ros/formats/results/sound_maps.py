@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...dsp.camera.mapper import Peak, SoundMap
+from ...dsp.camera.mapper import MapPeak, SoundMap
 
 PICTURE, LEVELS, PEAKS, FILM, FILM_PEAKS = "map.png", "map.npz", "peaks.csv", "map.gif", "film_peaks.csv"
 PEAK_COLUMNS = ("x_m", "y_m", "z_m", "level_db", "column", "row")
@@ -16,7 +16,7 @@ Film = Sequence[tuple[float, SoundMap]]
 """Maps, each with the time of its middle."""
 
 
-def peak_row(peak: Peak) -> dict[str, float]:
+def peak_row(peak: MapPeak) -> dict[str, float]:
     """A peak's values by column, rounded."""
     values = zip((*peak.position_m, peak.level_db, *peak.pixel), (4, 4, 4, 2, 1, 1))
     return dict(zip(PEAK_COLUMNS, (round(value, digits) + 0.0 for value, digits in values)))

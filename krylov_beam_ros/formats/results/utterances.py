@@ -19,7 +19,7 @@ TABLE, FOLDER = "utterances.csv", "utterances"
 COLUMNS = ("start_s", "end_s", "source_id", "azimuth_deg", "elevation_deg", "file", "text")
 """Those that every table has."""
 _LATER_COLUMNS = ("confidence", "command", "warning")
-_MOST_BYTES = 1 << 28
+_MAX_BYTES = 1 << 28
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 """How a cell begins that a spreadsheet would run, with any apostrophes before it, so that escaping can be undone."""
 
@@ -101,7 +101,7 @@ def _unescaped(cell: str) -> str:
 def read_utterances(folder: Path) -> list[StoredUtterance]:
     """The table of a result folder, with each text as it was before escaping. A spreadsheet may have saved it."""
     path, rows = folder / TABLE, []
-    lines = read_text(path, _MOST_BYTES, "a table of utterances", plain_signs=False).split("\n")
+    lines = read_text(path, _MAX_BYTES, "a table of utterances", plain_signs=False).split("\n")
     table = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count), skipinitialspace=True)
     try:
         names = [name.strip().lower() for name in next(table)]

@@ -7,7 +7,7 @@ import re
 
 from ..text import PathLike
 
-_TAIL_BYTES, _MOST_TRIES = 1 << 20, 16
+_TAIL_BYTES, _MAX_TRIES = 1 << 20, 16
 _SYNC = re.compile(b"\xff[\xf8\xf9]")
 
 
@@ -23,7 +23,7 @@ def ends_with_a_frame(path: PathLike) -> bool:
     with open(path, "rb") as file:
         file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
         tail, table = file.read(), _crc_table()
-    for start in [found.start() for found in _SYNC.finditer(tail)][: -_MOST_TRIES - 1 : -1]:
+    for start in [found.start() for found in _SYNC.finditer(tail)][: -_MAX_TRIES - 1 : -1]:
         crc = 0
         for byte in tail[start:]:
             crc = table[crc >> 8 ^ byte] ^ (crc << 8 & 0xFFFF)

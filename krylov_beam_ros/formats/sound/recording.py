@@ -104,7 +104,7 @@ class Recording(ABC):
 
 
 def reblocked(pieces: Iterator[np.ndarray | Gap], size: int, skip: int = 0) -> Iterator[np.ndarray | Gap]:
-    """Drop the first ``skip`` samples and cut the rest to ``size``, shorter only before a gap or the end."""
+    """Drop ``skip`` samples of (n, channels) blocks and cut the rest to ``size``, or less before a gap or the end."""
     held: list[np.ndarray] = []
     count = 0
     for piece in pieces:
