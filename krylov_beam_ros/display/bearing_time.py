@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -163,7 +164,7 @@ def _draw_map(
     extent = (*span, *axis.edges_deg)
     shown = panel.imshow(image, colours, norm, aspect="auto", origin="lower", extent=extent, interpolation="nearest")
     step = 90 if axis.edges_deg[1] - axis.edges_deg[0] > 200 else 30
-    ticks = np.arange(-360, 721, step)
+    ticks = step * np.arange(math.ceil(axis.edges_deg[0] / step - 1e-6), int(axis.edges_deg[1] // step) + 1)
     panel.set(yticks=ticks, ylabel=f"{axis.label} (\u00b0)")
     panel.set_yticklabels(np.where((ticks < 0) & (axis.label == "Azimuth"), ticks + 360, ticks))
     panel.set_ylim(axis.edges_deg)

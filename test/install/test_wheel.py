@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +17,16 @@ from ..conftest import ROOT
 # Root may write anywhere, unless it gives that right up.
 AS_USER = ["setpriv", "--inh-caps=-dac_override", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
 FOLDER_VARIABLES = ("XDG_", "ROS_HOME", "ROS_LOG_DIR", "MPLCONFIGDIR", "NUMBA_CACHE_DIR")
+
+
+def lend_kernels(scratch):
+    """Link all cached kernels but one into the private cache, so that the user compiles and stores only that one."""
+    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    for kernel in Path(root).absolute().glob("krylov_beam_ros/kernels-*/*.kernel"):
+        link = scratch / f"krylov_beam_ros-{os.getuid()}" / kernel.parent.name / kernel.name
+        if not kernel.name.startswith("make_steering-"):
+            link.parent.mkdir(parents=True, exist_ok=True)
+            link.symlink_to(kernel)
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +42,7 @@ def install(tmp_path_factory):
     subprocess.run([sys.executable, "-m", "pip", "install", *options, "--target", site, source], check=True)
     home.mkdir()
     scratch.mkdir()
+    lend_kernels(scratch)
     subprocess.run(["chmod", "-R", "a-w", site, home], check=True)
     if subprocess.run([*AS_USER, "sh", "-c", "! test -w ."], cwd=home).returncode:
         pytest.skip("a folder cannot be made read-only here")
@@ -57,6 +69,7 @@ def test_process_runs_without_ros_and_without_complaint(install, tmp_path):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "numba.core" in imported
     assert not {"rclpy", "ament_index_python", "krylov_beam_ros.msg"} & imported
+    assert any(not kernel.is_symlink() for kernel in Path(env["TMPDIR"]).rglob("*.kernel"))
     assert "MPLCONFIGDIR" not in done.stderr
     assert soundfile.info(tmp_path / "out" / "beams.wav").frames == 8000
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["min_wng_db"] is not None

@@ -1,5 +1,6 @@
 """A stream whose channels are rotated, and the geometry's gains."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +29,11 @@ def stream(array, playing=False):
     return samples
 
 
+@functools.cache
+def unrotated(array, playing):
+    return run(array, stream(array, playing))
+
+
 @pytest.mark.parametrize(
     ("array", "shift", "playing"),
     [
@@ -36,8 +42,8 @@ def stream(array, playing=False):
     ],
 )
 def test_a_rotation_is_named_and_undone(array, shift, playing):
-    samples = stream(array, playing)
-    (_, right, calm), (engine, beams, out) = run(array, samples), run(array, np.roll(samples, shift, axis=1))
+    _, right, calm = unrotated(array, playing)
+    engine, beams, out = run(array, np.roll(stream(array, playing), shift, axis=1))
     assert [notice.kind for notice in out.notices] == ["rotated"] and not calm.notices
     assert f"rotated by {shift}" in out.notices[0].text
     assert [source.azimuth_deg for source in engine.heard_sources()] == pytest.approx([200], abs=5)
