@@ -113,8 +113,9 @@ def test_a_file_that_calibrate_did_not_write_is_kept(command, folder, present, o
 
 def test_a_geometry_is_replaced_by_force_and_then_by_the_next_run(command, folder):
     (folder / "robot.yaml").write_text("wheels: 4")
-    soundfile.write("talk.wav", np.pad(heard(bursts(3.0), 30), ((0, 0), (1, 0))), RATE, "FLOAT")
+    for azimuth in (30, 120):  # Without a room, one talker would not tell the head's longer paths from delays.
+        soundfile.write(f"{azimuth}.wav", np.pad(heard(bursts(3.0), azimuth), ((0, 0), (1, 0))), RATE, "FLOAT")
     for more in (["--force"], []):
-        words = ("--talker", 30, "talk.wav", "--out", "robot.yaml", *more)
+        words = ("--talker", 30, "30.wav", "--talker", 120, "120.wav", "--out", "robot.yaml", *more)
         assert command("calibrate", "--array", "plain.yaml", *words).status == 0
     assert load_array("robot.yaml").size == 5

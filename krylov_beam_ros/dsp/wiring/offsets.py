@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..array.geometry import SOUND_SPEED, MicArray, spread_directions
+from ..array.geometry import MicArray, spread_directions
 from ..array.steering import diffuse_field_coherence
 from .causes import named
 from .diagnosis import ROOM_WIDENING, Correction
@@ -73,5 +73,5 @@ def fit_offsets(array: MicArray, takes: Sequence[Coherence], correction: Correct
     signed, positions = [take.signed(correction.signs) for take in takes], array.centred[correction.order]
     ratio = _residual(signed, correction.scale * positions, 0 * delays_m) / _residual(takes, array.centred, delays_m)
     late = delays_m >= delays_m.max() / 2
-    channels, late_ms = np.array(array.channel_map)[late], 1000 * np.median(delays_m[late]) / SOUND_SPEED
+    channels, late_ms = np.array(array.channel_map)[late], 1000 * np.median(delays_m[late]) / takes[0].sound_speed
     return f"{named(channels)} {'are' if len(channels) > 1 else 'is'} about {late_ms:.2f} ms late", ratio

@@ -43,6 +43,11 @@ class Coherence:
     """Radians per metre that a band may span, however small the array."""
 
     @property
+    def sound_speed(self) -> float:
+        """The metres per second at which it was measured."""
+        return 2 * np.pi * _WIDEST_BAND_HZ / self.widest
+
+    @property
     def weights(self) -> np.ndarray:
         """(rising and fading, bands) the reliability of each mean, from 0 to 1."""
         return self.counts / (self.counts + np.float32(_HALF_TRUSTED))

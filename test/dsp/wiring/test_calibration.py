@@ -44,3 +44,13 @@ def test_pooled_bands_hold_the_phase_of_a_delay():
     pooled = fine.pooled(0.3)
     assert np.diff(pooled.wavenumbers)[0] > 5 * np.diff(fine.wavenumbers)[0] and fine.pooled(3.0) is fine
     np.testing.assert_allclose(pooled.values[0, :, 0], np.exp(1j * pooled.wavenumbers * 7 * 343 / RATE), atol=0.1)
+
+
+def test_the_residuals_keep_their_released_names():
+    from krylov_beam_ros.dsp.wiring.diagnosis import Fit
+    from krylov_beam_ros.dsp.wiring.sound_field import Field
+    from krylov_beam_ros.dsp.wiring.spacing import Spacing
+
+    assert Field(misfit=0.2, directions=None, diffuse_share=0, reverberance=0).misfit == Fit(0.2, 0, 0).misfit == 0.2
+    spacing = Spacing(np.zeros(1), np.array([1.0, 4.0]), misfits=np.array([[1.0], [3.0]]))
+    assert spacing.misfit(np.array([2.0])) == pytest.approx(2) and spacing.misfits is spacing.residuals
