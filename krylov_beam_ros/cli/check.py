@@ -42,16 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def take_of(paths: Sequence[str], args: argparse.Namespace, array: MicArray) -> Take:
-    """Measure a recording, and refuse one that has no usable sound or whose channels are out of step."""
-    take = _measured(paths, args, array)
-    if take.late_channels:
-        from ..dsp.wiring.sync import SYNC_FIX
-
-        raise InputError(f"in {paths[0]}, {take.late_channels}. {SYNC_FIX}")
-    return take
-
-
-def _measured(paths: Sequence[str], args: argparse.Namespace, array: MicArray) -> Take:
+    """Measure a recording, and refuse one that has too little sound, unless late channels are the cause."""
     speed = SPECS["sound_speed"].check(args.sound_speed)
     with opened(expanded(paths), args, array) as recording:
         from ..dsp.wiring.verdict import measure  # Numba takes a second to import.
@@ -73,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
     array, picture = load_array(args.array), args.out and picture_path(args.out, "check.png")
     if picture:
         check_name(picture)
-    take = _measured(args.input, args, array)
+    take = take_of(args.input, args, array)
     if take.late_channels:
         from ..dsp.wiring.sync import SYNC_FIX
 

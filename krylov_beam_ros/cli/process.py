@@ -20,7 +20,7 @@ from ..formats.inputs import Recording, expanded
 from ..formats.options import add_settings_arguments
 from ..formats.results import writer as results
 from ..formats.results.earlier import earlier_files
-from ..formats.results.folder import check_replaceable, reserved_folder, staged_folder
+from ..formats.results.folder import check_inputs_kept, check_replaceable, reserved_folder, staged_folder
 from .processing import playback as playback_input
 from .processing import poses as pose_input
 from .processing import speech
@@ -78,10 +78,7 @@ def _check_folder(folder: Path, inputs: list[str], writing_bag: bool) -> list[st
     obsolete = [results.BAG] * (results.BAG in earlier)
     if obsolete:
         results.check_bag_alone(folder)
-    for given in inputs:
-        path = Path(given).resolve()
-        if any(path.is_relative_to(folder.resolve() / name) for name in (results.BEAMS, *obsolete)):
-            raise InputError(f"the input {given} would be replaced by the results; choose another folder for --out")
+    check_inputs_kept(folder, [results.BEAMS, *obsolete], inputs)
     check_replaceable(folder, [*results.ALWAYS_WRITTEN, *[results.BAG] * writing_bag], earlier)
     return obsolete
 

@@ -7,11 +7,10 @@ import os
 from pathlib import Path
 
 from ...display.console import say, warn
-from ...errors import InputError
 from ...formats.inputs import expanded
 from ...formats.results import writer as results
 from ...formats.results.earlier import earlier_files
-from ...formats.results.folder import check_replaceable, reserved_folder, staged_folder
+from ...formats.results.folder import check_inputs_kept, check_replaceable, reserved_folder, staged_folder
 from ..recordings import INPUT_HELP, add_recording_arguments, array_from, opened
 from . import _options
 
@@ -36,8 +35,7 @@ def run(args: argparse.Namespace) -> int:
         from ...formats.results import sound_maps  # Numba and Matplotlib take a second to import.
         from ._job import MapJob
 
-        if args.photo and Path(args.photo).expanduser().resolve() == folder.resolve() / sound_maps.PICTURE:
-            raise InputError(f"the photo {args.photo} would be replaced by the map; choose another folder for --out")
+        check_inputs_kept(folder, [sound_maps.PICTURE], filter(None, [args.photo]))
         earlier, films = earlier_files(folder), (sound_maps.FILM, sound_maps.FILM_PEAKS)
         names = results.SUMMARY, sound_maps.PICTURE, sound_maps.LEVELS, sound_maps.PEAKS, *films * bool(args.film)
         check_replaceable(folder, names, earlier)

@@ -50,6 +50,9 @@ class TurnTuning:
     """The onset weight that a direction needs for it to count as learned."""
 
 
+_TUNING = TurnTuning()
+
+
 @dataclass(frozen=True, eq=False)
 class Turn:
     """A recording's STFT, with the array's pose in each frame relative to the first."""
@@ -72,18 +75,13 @@ class Turn:
 
 
 def analyse_turn(
-    samples: np.ndarray,
-    sample_rate: float,
-    pose_times_s: np.ndarray,
-    orientations: Rotation,
-    positions: np.ndarray,
-    tuning: TurnTuning = TurnTuning(),
+    samples: np.ndarray, sample_rate: float, pose_times_s: np.ndarray, orientations: Rotation, positions: np.ndarray
 ) -> Turn:
     """Find the onsets in (n, M) samples. The poses are at rising times, with (poses, 3) ``positions`` in metres."""
-    size = 2 * max(8, round(tuning.frame_s * sample_rate / 2))
+    size = 2 * max(8, round(_TUNING.frame_s * sample_rate / 2))
     hop, m = size // 2, samples.shape[1]
     frequencies_hz = scipy.fft.rfftfreq(size, 1 / sample_rate)
-    frequencies_hz = frequencies_hz[frequencies_hz <= tuning.top_hz + 1]
+    frequencies_hz = frequencies_hz[frequencies_hz <= _TUNING.top_hz + 1]
     check_memory(
         8.0 * len(frequencies_hz) * m * (4 * len(samples) / hop + 12 * _CELLS * m),
         "give a shorter recording, or fewer microphones",
@@ -103,11 +101,11 @@ def analyse_turn(
     for _ in range(2):
         powers = (np.abs(whitening @ spectra.transpose(1, 2, 0)) ** 2).mean(axis=1).T.astype(np.float64) + 1e-30
         snapshots = spectra / np.sqrt(powers).astype(np.float32)[..., None]
-        rises = _rises(powers, tuning.past_s * sample_rate / hop)
+        rises = _rises(powers, _TUNING.past_s * sample_rate / hop)
         fading = _scms(snapshots, (rises < 1).astype(np.float32))
         fading *= m / (np.trace(fading, axis1=1, axis2=2).real[:, None, None] + 1e-30)
-        whitening = _whitening(fading, tuning)
-    low, high = np.log(tuning.onset)
+        whitening = _whitening(fading)
+    low, high = np.log(_TUNING.onset)
     onsets = np.clip((np.log(rises + 1e-9) - low) / (high - low), 0, 1).astype(np.float32) ** 2
     turns = Slerp(pose_times_s, orientations)(times_s)
     places = np.column_stack([np.interp(times_s, pose_times_s, axis) for axis in positions.T])
@@ -123,9 +121,9 @@ def _rises(powers: np.ndarray, past_frames: float) -> np.ndarray:
     return rises
 
 
-def _whitening(scms: np.ndarray, tuning: TurnTuning) -> np.ndarray:
+def _whitening(scms: np.ndarray) -> np.ndarray:
     """The inverse Cholesky factors of (..., M, M) SCMs whose trace is M, after their loading."""
-    return np.linalg.inv(np.linalg.cholesky(scms + tuning.loading * np.eye(scms.shape[-1]))).astype(np.complex64)
+    return np.linalg.inv(np.linalg.cholesky(scms + _TUNING.loading * np.eye(scms.shape[-1]))).astype(np.complex64)
 
 
 def _scms(snapshots: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -169,7 +167,7 @@ def _pass(
     background = turn.reverberation * phasors.conj()[..., None] * phasors[:, :, None] * (masses[..., None, None] + 1e-6)
     direct, background = (_averaged(each, steps)[learned] for each in (scms + np.float32(1e-6), background))
     background *= m / np.trace(background, axis1=2, axis2=3).real[..., None, None]
-    whitening = _whitening(background, tuning)
+    whitening = _whitening(background)
     principal = np.linalg.eigh(whitening @ direct @ whitening.conj().swapaxes(2, 3))[1][..., -1:]
     spectra = normalised(np.linalg.solve(whitening, principal)[..., 0]) * phasors[learned]
     return make_responses(centres[learned], frequencies_hz, spectra, "the turn", stated)
@@ -186,7 +184,7 @@ def _averaged(scms: np.ndarray, widths: np.ndarray) -> np.ndarray:
 
 
 def learn_responses(
-    turn: Turn, source: np.ndarray, stated: np.ndarray | None, tuning: TurnTuning = TurnTuning()
+    turn: Turn, source: np.ndarray, stated: np.ndarray | None, tuning: TurnTuning = _TUNING
 ) -> Responses:
     """The responses, for a source at (3,) metres from the first pose. ``stated`` (M, 3) positions supply heights."""
     directions = turn.directions(source)
@@ -210,9 +208,7 @@ def turn_against(stated: np.ndarray, responses: Responses) -> float | None:
     return float(np.degrees(angle)) if agreed else None
 
 
-def validate_turn(
-    turn: Turn, source: np.ndarray, stated: np.ndarray | None, tuning: TurnTuning = TurnTuning()
-) -> tuple[Validation, Validation]:
+def validate_turn(turn: Turn, source: np.ndarray, stated: np.ndarray | None) -> tuple[Validation, Validation]:
     """Learn from every other stretch of 10 degrees, and locate the source in the rest. Arguments: ``learn_responses``.
 
     Returns the result, and that of free microphones at ``stated``, or else at the fitted positions.
@@ -220,12 +216,12 @@ def validate_turn(
     directions = turn.directions(source)
     stretches = (angles_deg(directions)[0] // (2 * STEP_DEG)).astype(int)
     held = stretches % 2 == 1
-    lenient = replace(tuning, least_bins=0.0, least_turn_deg=0.0)
+    lenient = replace(_TUNING, least_bins=0.0, least_turn_deg=0.0)
     responses = learn_responses(replace(turn, onsets=turn.onsets * ~held[:, None]), source, stated, lenient)
-    whitening = _whitening(turn.reverberation, tuning)
+    whitening = _whitening(turn.reverberation)
     truths, scms = [], []
     for frames in (stretches == stretch for stretch in np.unique(stretches[held])):
-        if (weights := turn.onsets[frames]).sum() > tuning.least_bins:
+        if (weights := turn.onsets[frames]).sum() > _TUNING.least_bins:
             truths.append(weights.sum(axis=1) @ directions[frames])
             scms.append(_scms(whitened(whitening, turn.snapshots[frames]), weights))
     if not truths:

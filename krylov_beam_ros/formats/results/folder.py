@@ -30,12 +30,11 @@ def reserved_folder(path: PathLike, wait_s: float = 0.0) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         with _explained(folder):
             created = _make(folder)
-            descriptor = os.open(folder, os.O_RDONLY)
-        stack.callback(os.close, descriptor)
-        while _is_held(descriptor):
-            if time.monotonic() >= end:
-                raise InputError(f"another run is writing to {folder}; wait for it, or choose another folder")
-            time.sleep(0.05)
+            while isinstance(stack.enter_context(_locked(folder)), BlockingIOError):
+                stack.close()
+                if time.monotonic() >= end:
+                    raise InputError(f"another run is writing to {folder}; wait for it, or choose another folder")
+                time.sleep(0.05)
         stack.callback(_remove_empty, created)
         yield
 
@@ -62,6 +61,13 @@ def check_replaceable(folder: Path, names: Iterable[str], earlier: Collection[st
     for name in names:
         if name not in earlier and os.path.lexists(folder / name):
             raise InputError(f"{folder / name} exists and is not from an earlier run; move it, or change --out")
+
+
+def check_inputs_kept(folder: Path, names: Collection[str], inputs: Iterable[str]) -> None:
+    """Refuse an input that is, or lies in, one of the entries ``names`` which the results will replace."""
+    for given in inputs:
+        if any(Path(given).expanduser().resolve().is_relative_to(folder.resolve() / name) for name in names):
+            raise InputError(f"the input {given} would be replaced by the results; choose another folder for --out")
 
 
 def picture_path(out: str, name: str) -> Path:
@@ -104,34 +110,27 @@ def _explained(folder: Path) -> Iterator[None]:
         raise InputError(f"cannot write to {folder}: {cause}; {fix}choose another folder") from None
 
 
-def _is_held(descriptor: int) -> bool:
-    """Try to take the lock on a folder, and return whether another has it. Some file systems have no such locks."""
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[OSError | None]:
+    """Hold a lock that the system drops when this process dies, or give the reason why it cannot be had.
+
+    That is a ``BlockingIOError`` if another process has it. Some file systems have no such locks.
+    """
+    descriptor, failure = os.open(folder, os.O_RDONLY), None
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
-
-
-@contextlib.contextmanager
-def _locked(scratch: Path) -> Iterator[bool]:
-    """Hold a lock that the system drops when this process dies; gives whether it was free."""
-    descriptor = os.open(scratch, os.O_RDONLY)
+        failure = error
     try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            free = True
-        except OSError:
-            free = False
-        yield free
+        yield failure
     finally:
         os.close(descriptor)
 
 
 def _remove_abandoned(folder: Path) -> None:
     for scratch in folder.glob(_SCRATCH + "*"):
-        with contextlib.suppress(OSError), _locked(scratch) as free:
-            if free and any(scratch.iterdir()):  # an empty one may be about to be locked
+        with contextlib.suppress(OSError), _locked(scratch) as failure:
+            if not failure and any(scratch.iterdir()):  # an empty one may be about to be locked
                 shutil.rmtree(scratch)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...dsp.camera.mapper import MapPeak, SoundMap
+from .writer import write_table
 
 PICTURE, LEVELS, PEAKS, FILM, FILM_PEAKS = "map.png", "map.npz", "peaks.csv", "map.gif", "film_peaks.csv"
 PEAK_COLUMNS = ("x_m", "y_m", "z_m", "level_db", "column", "row")
@@ -28,13 +29,9 @@ def write_map(folder: Path, sound_map: SoundMap, film: Film) -> None:
     x, y, z = np.moveaxis(sound_map.view.grid(settings.map_width), 2, 0)
     arrays = {"level_db": sound_map.level_db, "x_m": x, "y_m": y, "z_m": z, "band_hz": settings.edges_hz}
     arrays |= {"unit": sound_map.unit, "method": settings.method}
-    _write_table(folder / PEAKS, PEAK_COLUMNS, [list(peak_row(peak).values()) for peak in sound_map.peaks])
+    write_table(folder / PEAKS, PEAK_COLUMNS, (peak_row(peak).values() for peak in sound_map.peaks))
     if film:
         arrays |= {"film_time_s": [time_s for time_s, _ in film], "film_level_db": [each.level_db for _, each in film]}
         rows = [[round(time_s, 4), *peak_row(peak).values()] for time_s, each in film for peak in each.peaks]
-        _write_table(folder / FILM_PEAKS, ("time_s", *PEAK_COLUMNS), rows)
+        write_table(folder / FILM_PEAKS, ("time_s", *PEAK_COLUMNS), rows)
     np.savez_compressed(folder / LEVELS, **arrays)  # type: ignore[arg-type]
-
-
-def _write_table(path: Path, columns: Sequence[str], rows: Sequence[Sequence[float]]) -> None:
-    path.write_text("".join(",".join(map(str, cells)) + "\n" for cells in (columns, *rows)), encoding="ascii")

@@ -11,7 +11,7 @@ from ...display.report.collector import CLIPS, PAGE
 from ...display.report.page import MARK
 from ...errors import InputError
 from . import rejected, utterances
-from .folder import check_replaceable
+from .folder import check_inputs_kept, check_replaceable
 
 NAMES = (utterances.TABLE, utterances.FOLDER, CLIPS, rejected.TABLE)
 _SECOND_PAGE = f"krylov_beam_{PAGE}"
@@ -25,9 +25,7 @@ def replaced_files(folder: Path, earlier: Collection[str], inputs: Iterable[str]
         for entry in (folder / name).iterdir() if (folder / name).is_dir() else ():
             if not re.fullmatch(r"\d{4,}\.wav", entry.name):
                 raise InputError(f"{entry} would be lost with the earlier results; move it, or change --out")
-        for given in inputs:
-            if Path(given).resolve().is_relative_to(folder.resolve() / name):
-                raise InputError(f"the input {given} would be replaced by the results; choose another folder for --out")
+    check_inputs_kept(folder, replaced, inputs)
     return replaced
 
 

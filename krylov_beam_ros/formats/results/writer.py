@@ -89,8 +89,7 @@ class ResultWriter:
             {name: _rounded(getattr(source, name), 6 if name == "strength" else 3) for name in SOURCE_COLUMNS}
             for source in sources
         ]
-        lines = [",".join(map(str, cells)) + "\n" for cells in (SOURCE_COLUMNS, *(row.values() for row in rows))]
-        (self._folder / SOURCES).write_text("".join(lines), encoding="ascii")
+        write_table(self._folder / SOURCES, SOURCE_COLUMNS, (row.values() for row in rows))
         summary = {
             "format_version": FORMAT_VERSION,
             "wng_floor_db": self.wng_floor_db,
@@ -102,6 +101,11 @@ class ResultWriter:
         }
         (self._folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="ascii")
         return summary
+
+
+def write_table(path: Path, columns: Iterable[str], rows: Iterable[Iterable[float]]) -> None:
+    """Write numbers as CSV."""
+    path.write_text("".join(",".join(map(str, cells)) + "\n" for cells in (columns, *rows)), encoding="ascii")
 
 
 def _position_cells(found: SourcePosition | None) -> str:
