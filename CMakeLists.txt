@@ -19,8 +19,8 @@ install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_
   PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE PATTERN "*.nbi" EXCLUDE PATTERN "*.nbc" EXCLUDE)
 
 install(
-  PROGRAMS scripts/beamformer scripts/camera scripts/capture scripts/demo scripts/krylov-beam scripts/simulator
-    scripts/transcriber scripts/view
+  PROGRAMS scripts/beamformer scripts/camera scripts/capture scripts/capture_beamformer scripts/demo
+    scripts/krylov-beam scripts/simulator scripts/transcriber scripts/view
   DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS scripts/krylov-beam DESTINATION bin)
 install(DIRECTORY config launch resource DESTINATION share/${PROJECT_NAME}

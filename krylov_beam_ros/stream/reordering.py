@@ -82,6 +82,16 @@ class Timeline:
             return block.stamp_ns > self.last.stamp_ns - late_s * 1e9 and (index is not None or self.on_timeline(block))
         return index > self.expected and index not in self._early and self.on_timeline(block)
 
+    def follow(self, block: Block) -> Piece | None:
+        """``fits`` and ``put`` in the usual case: the block's index continues the stream, and nothing is held back."""
+        index = block.first_sample
+        if not index or index != self.expected or self._early or self._late or self._first_piece:
+            return None
+        if identity(block) != self.identity or block.stamp_ns < self.last.stamp_ns or not len(block.samples):
+            return None
+        self.last = block
+        return self._emit(block, index)
+
     def skips_to(self, block: Block) -> bool:
         """Whether the block's index is that of a later part of this stream, however far its stamp has advanced."""
         if identity(block) != self.identity or block.first_sample is None or self.last.first_sample is None:

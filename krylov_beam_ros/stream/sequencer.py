@@ -48,6 +48,9 @@ class Sequencer:
     def put(self, block: Block) -> list[Piece]:
         """Take the next block to arrive. Returns the pieces that are now due, in order."""
         missed = self._missed_before(block)
+        if self._timeline and not self._candidate_blocks and (piece := self._timeline.follow(block)):
+            self._previous, self._index_unset, self._absent_s = block, False, 0.0
+            return [piece]
         if not len(block.samples):
             self._notify("empty_block", "an audio block was empty and was passed over; check the publisher")
             return []

@@ -13,7 +13,17 @@ import krylov_beam_ros
 
 from ..conftest import ROOT
 
-EXECUTABLES = {"beamformer", "camera", "capture", "demo", "krylov-beam", "simulator", "transcriber", "view"}
+EXECUTABLES = {
+    "beamformer",
+    "camera",
+    "capture",
+    "capture_beamformer",
+    "demo",
+    "krylov-beam",
+    "simulator",
+    "transcriber",
+    "view",
+}
 ROSDEP_KEYS = set(
     """
     ament_cmake ament_cmake_python ament_index_python builtin_interfaces diagnostic_msgs geometry_msgs launch

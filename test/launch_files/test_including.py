@@ -88,9 +88,9 @@ def test_a_robot_survives_each_of_our_nodes_failing(card, rig, launch, write, tm
     left_goes_on()
     assert driver and "robot_name" not in robot.log
 
-    victims = [("capture", left), ("beamformer", left), ("transcriber", right)]
+    victims = [("capture_beamformer", left), ("transcriber", right)]
     killed = [number for each in victims for number in robot.running(*each)]
-    assert len(killed) == 3
+    assert len(killed) == 2
     for number in killed:
         os.kill(number, signal.SIGKILL)
     rig.until(lambda: robot.log.count(f"ready for {right}/utterances") == robot.log.count(f"on {left}/audio\n") == 2)
@@ -112,7 +112,7 @@ def test_a_robot_survives_each_of_our_nodes_failing(card, rig, launch, write, tm
 )
 def test_a_refusal_ends_only_our_nodes_and_a_launch_that_has_no_others_fails(rig, launch, write, arguments, said):
     robot = launch(write("robot", "base_driver()", f"ours({arguments})"))
-    rig.until(lambda: "the rest of the launch goes on" in robot.log and not robot.running("(?:beamformer|capture)"))
+    rig.until(lambda: "the rest of the launch goes on" in robot.log and not robot.running("(?:capture_)?beamformer"))
     rig.until(lambda: robot.running("base_driver"))  # A refusal can come before its start is logged.
     assert said in robot.log and robot.poll() is None
     [driver] = robot.running("base_driver")

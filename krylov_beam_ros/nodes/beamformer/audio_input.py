@@ -15,10 +15,11 @@ from ...formats.bags.topics import beside, channel_topics, microphone_topics
 from ...formats.geometry.loader import load_array
 from ...stream.block import Block
 from ...supervision import is_supervised
+from ..common import audio_cdr
 from ..common.base import ProductNode
 from ..common.discovery import DISCOVERY_S
 from ..common.publishing import SubscriptionEventCallbacks, message_class
-from ..common.rclpy_internals import MessageWaiter, take_messages, with_message_info
+from ..common.rclpy_internals import Waiter, take_messages, with_message_info
 from ._channel_input import ChannelInput
 from .held_audio import HeldAudio
 
@@ -65,7 +66,7 @@ class AudioInput:
         self._loaded: tuple[str, MicArray | None] = "", None
         self._reported_losses = ""
         self._subscription = self._subscribe(self.NAME, self._on_message)
-        self._waiter = MessageWaiter(node)
+        self._waiter = Waiter(node)
         self._info: Any = None
         self._info_source: tuple[str, bool] | None = None
         self._info_subscription: Any = None
@@ -204,6 +205,7 @@ class AudioInput:
 
     def _on_message(self, message: Any, details: Any) -> None:
         self._receive(message, details)
+        self.drain()
         self._on_arrival()
 
     def _on_channel_message(self) -> None:
@@ -231,12 +233,13 @@ class AudioInput:
             with_message_info(on_message),
             QoSProfile(depth=QUEUE_DEPTH, reliability=policy),
             event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+            raw=self.type_name == messages.AUDIO_FRAME,
         )
 
     def _note_message(self) -> None:
-        if self.quiet_s > _SILENT_S:
+        before, self._received_at = self._received_at, time.monotonic()
+        if self._received_at - before > _SILENT_S:
             self._node.reporter.condition(f"no_{self.NAME}", None)
-        self._received_at = time.monotonic()
 
     def _receive(self, message: Any, details: Any) -> None:
         self._note_message()
@@ -250,7 +253,10 @@ class AudioInput:
 
     def _decoded(self, message: Any, details: Any, info: Any, arrival_ns: int) -> Block | None:
         try:
-            block = messages.decode_audio(self.type_name, message, info, arrival_ns)
+            if isinstance(message, bytes):
+                block = audio_cdr.decode(message)
+            else:
+                block = messages.decode_audio(self.type_name, message, info, arrival_ns)
         except InputError as error:
             if self._undecoded is not None and is_supervised():
                 self._undecoded += 1

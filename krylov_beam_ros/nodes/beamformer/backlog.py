@@ -52,12 +52,14 @@ class Backlog:
         """Queue a piece that has just arrived."""
         self._queue.append((now, piece))
         self._count(piece, 1)
-        self._drop_overflow(now)
+        if len(self._queue) > 1:
+            self._drop_overflow(now)
 
     def take(self, most: int, now: float) -> Piece:
         """The oldest audio, at most ``most`` samples of it. Its ``lost`` includes what was dropped before it."""
-        self._drop_overflow(now)
-        self.adjust_thinning(now)
+        if len(self._queue) > 1 or self.thinning > 1:
+            self._drop_overflow(now)
+            self.adjust_thinning(now)
         arrival, piece = self._pop()
         if len(piece.samples) > most:
             stamp_ns = piece.stamp_ns + round(most * 1e9 / piece.sample_rate)

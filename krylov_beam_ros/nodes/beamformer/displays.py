@@ -30,6 +30,7 @@ class Displays:
         self._position_board = markers.MarkerBoard()
         self._cloud = Outlet(node, PointCloud2, "spectrum_cloud")
         self._image = Outlet(node, Image, "bearing_time")
+        self.outlets = self._markers, self._positions, self._cloud, self._image
         self._board = markers.MarkerBoard()
         self._palette = markers.Palette()
         self._profile: Profile | None = None

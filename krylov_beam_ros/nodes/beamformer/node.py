@@ -17,8 +17,9 @@ from ...errors import InputError
 from ...formats.geometry.loader import load_array
 from ...stream.block import Block
 from ...stream.sequencer import Piece, Sequencer
+from ...supervision import is_supervised
 from ..common import memory
-from ..common.base import DEFAULT_ARRAY, DEFAULT_FRAME, run_node
+from ..common.base import DEFAULT_ARRAY, DEFAULT_FRAME, TURN_S, run_node
 from ..common.lifecycle import AUTOSTART, ManagedNode
 from . import pcm_output, playback_input, pose_input
 from .audio_input import QUEUE_DEPTH, AudioInput
@@ -38,8 +39,6 @@ PARAMETERS = (
     *pose_input.PARAMETERS,
     *SPECS.values(),
 )
-_TURN_S = 0.06
-"""The audio hands the thread back to the executor this often, for parameter calls, steering and diagnostics."""
 _REORDER_WAIT_S = 0.3
 _STOPPED_S = 0.5
 """Without audio for so long, open utterances are published. Shorter would cut sentences at a network's stalls."""
@@ -47,6 +46,8 @@ _STOPPED_S = 0.5
 
 class BeamformerNode(ManagedNode):
     """Blocks go from the subscription through the sequencer and the backlog to the engine."""
+
+    _input_class = AudioInput
 
     def __init__(self) -> None:
         super().__init__("beamformer", PARAMETERS)
@@ -67,7 +68,11 @@ class BeamformerNode(ManagedNode):
         self._pipeline = Pipeline(_settings(self.values), self._publish)
         self._outputs.set_pcm(self.values["publish_pcm"])
         self.get_logger().info("loading the kernels; the first start after an install compiles them")
-        self._switch = Switch(self._pipeline, self.reporter)
+        # A launch or a lifecycle manager takes the start to mean that all outputs are ready.
+        is_alone = self.self_starting and not is_supervised()
+        self._switch = Switch(
+            self._pipeline, self.reporter, (lambda: not self._outputs.needs_scan) if is_alone else None
+        )
         try:
             self._pipeline.array = load_array(self.values["array"])
             self._pipeline.configure(self._pipeline.settings, self._pipeline.array)
@@ -85,7 +90,7 @@ class BeamformerNode(ManagedNode):
         self._backlog, self._reported_drops = Backlog(self.values["max_latency_s"]), 0
         self._steering = SteerInput(self, self._array_frame)
         self._poses = pose_input.PoseInput(self)
-        self._input = AudioInput(self, self._accept, self._work)
+        self._input = self._input_class(self, self._accept, self._work)
         self._use_topics(self.values, self.values)
         self.get_logger().info(f"ready for audio of {self.values['array']!r} on {self._input.topic}")
 
@@ -141,6 +146,15 @@ class BeamformerNode(ManagedNode):
         if self.state in ("inactive", "active"):
             self._switch.close()
         super().destroy_node()
+
+    @property
+    def is_streaming(self) -> bool:
+        is_steady = self.active and self._input.quiet_s < TURN_S and 2 * self._block_s < TURN_S
+        return is_steady and not self._backlog and not self._steering.subscribes_to_tf
+
+    def follow_stream(self) -> None:
+        self._input.wait(TURN_S)
+        self._work()
 
     def tick(self) -> None:
         self._switch.tick()
@@ -228,26 +242,24 @@ class BeamformerNode(ManagedNode):
             if self._playback:
                 self._playback.note_audio(piece)
             self._backlog.add(piece, time.monotonic())
-            self._heap.tidy(self._backlog.bytes, time.monotonic())
 
     def _work(self) -> None:
-        """Beamform for one turn: what waits, and what arrives meanwhile."""
-        end = time.monotonic() + _TURN_S
+        """Beamform for one turn: what waits and, while the node is behind, what arrives meanwhile."""
+        if self._switch.defers_scan and self._outputs.needs_scan:
+            self._switch.start_scan()
+        end = time.monotonic() + TURN_S
         while self._backlog:
-            if time.monotonic() > end:
+            if (now := time.monotonic()) > end:
                 self._more_work.trigger()
                 return
-            piece = self._backlog.take(self._pipeline.slice_size, time.monotonic())
-            self._heap.tidy(self._backlog.bytes, time.monotonic())
+            piece = self._backlog.take(self._pipeline.slice_size, now)
             if self._playback:
                 self._playback.drain()
             self._poses.drain()
             self._process(piece)
-            left_s = end - time.monotonic()
-            if self._backlog or left_s < self._block_s or self._steering.subscribes_to_tf:
+            if self._backlog:
+                self._heap.tidy(self._backlog.bytes, now)
                 self._input.drain()
-            else:
-                self._input.wait(left_s)
 
     def _process(self, piece: Piece) -> None:
         start = time.monotonic()

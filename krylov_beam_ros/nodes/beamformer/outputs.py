@@ -46,6 +46,12 @@ class Outputs:
         return " ".join(topic for topic, outlet in outlets.items() if outlet.wanted)
 
     @property
+    def needs_scan(self) -> bool:
+        """Whether a topic that comes from the scan has a subscriber."""
+        outlets = self._spectrum, self._sources, self._poses, self._positions, *self._displays.outlets
+        return any(outlet.needed for outlet in outlets)
+
+    @property
     def figures(self) -> dict[str, object]:
         """For the diagnostics: what ``speech`` mode has given and rejected."""
         return self._speech.figures if self._speech else {}
@@ -79,7 +85,8 @@ class Outputs:
         header = messages.header_fields(time_ns, frame_id)
         speech = engine.settings.mode.separates_talkers
         if len(output.beams):
-            self._beams.send(messages.audio_fields(header, output.beams, output.first_sample, rate))
+            if self._beams.needed:
+                self._beams.send(messages.audio_fields(header, output.beams, output.first_sample, rate))
             if self._pcm is not None and not speech:
                 self._pcm.send(time_ns, frame_id, output.beams[:, 0], rate)
         if self._speech is not None:

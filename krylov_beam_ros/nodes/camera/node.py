@@ -25,7 +25,7 @@ from ..beamformer.audio_input import AudioInput
 from ..common.base import DEFAULT_ARRAY, DEFAULT_FRAME, run_node
 from ..common.lifecycle import AUTOSTART, ManagedNode
 from .camera_input import IMAGE_KINDS, CameraInput
-from .outputs import Outputs
+from .outputs import MapOutputs
 
 PARAMETERS = (
     Spec("array", str, DEFAULT_ARRAY, "A preset's name or a geometry file."),
@@ -47,7 +47,7 @@ class CameraNode(ManagedNode):
 
     def __init__(self) -> None:
         super().__init__("camera", PARAMETERS)
-        self._outputs = Outputs(self)
+        self._outputs = MapOutputs(self)
         self._array: MicArray | None = None
         self._settings = _settings(self.values)
         self._maps = self._skipped_maps = 0

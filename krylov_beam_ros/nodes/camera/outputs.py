@@ -18,7 +18,7 @@ _IMAGE_DEPTH = 2
 """A reader that is behind gets the newest pictures, and the middleware holds few megabytes."""
 
 
-class Outputs:
+class MapOutputs:
     """``sound_image``, ``sound_map`` and ``sound_peaks``."""
 
     def __init__(self, node: Node) -> None:

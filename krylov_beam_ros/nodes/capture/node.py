@@ -12,12 +12,14 @@ from ...dsp.limits import MAX_CHANNELS, MAX_SAMPLE_RATE
 from ...dsp.settings import Spec
 from ...formats.geometry.loader import load_array
 from ...formats.messages import audio_fields, header_fields
+from ...stream.block import Block
 from ...stream.pcm import to_int16
 from ...stream.sound_cards import portaudio
 from ...supervision import is_supervised
-from ..common.base import DEFAULT_ARRAY, DEFAULT_FRAME, run_node
+from ..common.base import DEFAULT_ARRAY, DEFAULT_FRAME, TURN_S, run_node
 from ..common.lifecycle import AUTOSTART, ManagedNode
 from ..common.publishing import AUDIO_DEPTH, Outlet
+from ..common.rclpy_internals import Waiter
 from .stream import CaptureStream
 
 PARAMETERS = (
@@ -41,7 +43,8 @@ class Capture(ManagedNode):
         self._is_16_bit = self.values["sample_format"] == "int16"
         self._audio = Outlet(self, AudioFrame16 if self._is_16_bit else AudioFrame, "audio", AUDIO_DEPTH)
         self._published_samples = 0
-        self._wake = self.create_guard_condition(self._publish)
+        self.topic = self.resolve_topic_name("audio")
+        self._wake, self._waiter = self.create_guard_condition(self._on_wake), Waiter(self)
         self.start()
 
     def configure(self) -> None:
@@ -55,7 +58,7 @@ class Capture(ManagedNode):
 
     def deactivate(self) -> None:
         self._stream.close()
-        self._publish()
+        self.forward()
 
     def apply(self, values: Mapping[str, Any], changed: Collection[str]) -> None:
         if "array" in changed:
@@ -94,14 +97,36 @@ class Capture(ManagedNode):
             self._stream.close()
         super().destroy_node()
 
-    def _publish(self) -> None:
+    @property
+    def is_streaming(self) -> bool:
+        return self.active and self._stream.device is not None
+
+    def follow_stream(self) -> None:
+        self.wait(TURN_S)
+
+    def wait(self, timeout_s: float) -> None:
+        """Wait for the next block without the executor, and ``forward`` it."""
+        self._waiter.wait(self._wake, timeout_s)
+        self.forward()
+
+    def forward(self) -> None:
+        """Send the blocks that have been captured."""
         for _ in range(len(self._stream.blocks)):
             block = self._stream.blocks.popleft()
             time_ns = self.get_clock().now().nanoseconds - round(1e9 * (time.monotonic() - block.time_s))
-            header = header_fields(time_ns, self.values["frame_id"])
-            fields = audio_fields(header, block.samples, block.first_sample, block.sample_rate)
-            self._audio.send(fields | {"data": to_int16(fields["data"])} if self._is_16_bit else fields)
+            self._send(
+                Block(block.samples, block.sample_rate, max(time_ns, 0), block.first_sample, self.values["frame_id"])
+            )
             self._published_samples += len(block.samples)
+
+    def _on_wake(self) -> None:
+        self.forward()
+
+    def _send(self, block: Block) -> None:
+        if self._audio.needed:
+            header = header_fields(block.stamp_ns, block.frame_id)
+            fields = audio_fields(header, block.samples, block.first_sample or 0, block.sample_rate)
+            self._audio.send(fields | {"data": to_int16(fields["data"])} if self._is_16_bit else fields)
 
 
 def main() -> int:

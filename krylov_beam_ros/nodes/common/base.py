@@ -29,10 +29,14 @@ from .arguments import Overrides, read_overrides, split_arguments
 from .diagnostics import Reporter
 from .discovery import DISCOVERY_S
 from .qos import QosOverride
-from .rclpy_internals import replace_service_callback
+from .rclpy_internals import Poller, replace_service_callback
 
 DEFAULT_ARRAY = "respeaker_usb_v2"
 DEFAULT_FRAME = "mic_array"
+TURN_S = 0.06
+"""Audio gives way this often to parameter calls, steering and diagnostics. Less answers sooner, and costs more."""
+_EXECUTOR_PERIOD_S = 1.0
+"""While audio flows, the executor runs at least this often, for the events of the middleware."""
 _TICK_S = 0.1
 _PAUSED_CLOCK_S = 20.0
 """A silent publisher of /clock is reported after so long. Sooner would report a player that waits for subscribers."""
@@ -52,6 +56,8 @@ class ProductNode(Node):
 
     _qos_overrides: Mapping[str, QosOverride] = {}
     """By parameter name. rclpy creates its first publisher before they are read."""
+    _process_parameters: Collection[Spec] = ()
+    """Those of all the nodes in this process, if there are several."""
 
     def __init__(self, name: str, specs: Iterable[Spec]) -> None:
         super().__init__(name)
@@ -93,6 +99,14 @@ class ProductNode(Node):
     def tick(self) -> None:
         """Housekeeping, ten times a second."""
         self.reporter.tick()
+
+    @property
+    def is_streaming(self) -> bool:
+        """Whether short blocks of audio keep coming, which ``run_node`` then leaves to ``follow_stream``."""
+        return False
+
+    def follow_stream(self) -> None:
+        """Wait for the next block without the executor, for at most ``TURN_S``, and handle it."""
 
     def create_publisher(self, msg_type: Any, topic: str, qos_profile: Any, **options: Any) -> Any:
         """As rclpy's, with the user's QoS overrides."""
@@ -258,8 +272,9 @@ class ProductNode(Node):
             self.reporter.condition(f"parameter.{name}", text, error=True, lasting=True)
         for number, problem in enumerate(overrides.problems):
             self.reporter.condition(f"start_up.{number}", problem, lasting=True)
-        if overrides.unused:
-            self.get_logger().info(f"ignoring {', '.join(overrides.unused)}: this node has no such parameter")
+        of_process = {spec.name for spec in self._process_parameters}
+        if unused := [name for name in overrides.unused if name not in of_process]:
+            self.get_logger().info(f"ignoring {', '.join(unused)}: this node has no such parameter")
 
     def _conflict(self, values: Mapping[str, Any]) -> str | None:
         try:
@@ -296,9 +311,28 @@ def _descriptor(spec: Spec) -> ParameterDescriptor:
     return descriptor
 
 
-def run_node(make_node: Callable[[], ProductNode]) -> int:
-    """Run a node until it finishes or is told to stop, and return the exit status."""
-    node = None
+def _spin(nodes: Sequence[ProductNode], is_done: Callable[[], bool]) -> None:
+    """While the first node streams, the process wakes once for each block, and does all else in between."""
+    executor, poller, first = SingleThreadedExecutor(), Poller(nodes), nodes[0]
+    for node in nodes:
+        executor.add_node(node)
+    while not is_done():
+        executor.spin_once()
+        executor_due = time.monotonic() + _EXECUTOR_PERIOD_S
+        while first.is_streaming and time.monotonic() < executor_due and not (is_done() or poller.has_input()):
+            turn_ends = time.monotonic() + TURN_S
+            first.follow_stream()
+            while time.monotonic() < turn_ends and first.is_streaming:
+                first.follow_stream()
+            poller.run_timers()
+
+
+def run_node(make_node: Callable[[], ProductNode], *make_others: Callable[[Any], ProductNode]) -> int:
+    """Run a node until it finishes or is told to stop, and return the exit status.
+
+    ``make_others`` are given that node, and make further ones for the same process.
+    """
+    nodes: list[ProductNode] = []
     stopping = False
 
     def stop(*_: object) -> None:
@@ -317,12 +351,11 @@ def run_node(make_node: Callable[[], ProductNode]) -> int:
             if stopping:
                 return 0
             supervision.wait_for_predecessor()
-            node = make_node()
+            nodes.append(make_node())
+            for make in make_others:
+                nodes.append(make(nodes[0]))
         supervision.report_up()
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
-        while not (stopping or node.finished):
-            executor.spin_once()
+        _spin(nodes, lambda: stopping or nodes[0].finished)
     except KeyboardInterrupt:
         pass
     except InputError as error:
@@ -334,13 +367,13 @@ def run_node(make_node: Callable[[], ProductNode]) -> int:
     finally:
         for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
-        if node is not None:
+        has_started = len(nodes) > len(make_others)
+        for half_made in () if has_started else set(_CREATED_NODES) - set(nodes):
+            try:
+                half_made.destroy_node()  # It may already hold a device.
+            except AttributeError:
+                Node.destroy_node(half_made)
+        for node in reversed(nodes):
             node.destroy_node()
-        else:
-            for half_made in list(_CREATED_NODES):
-                try:
-                    half_made.destroy_node()  # It may already hold a device.
-                except AttributeError:
-                    Node.destroy_node(half_made)
         rclpy.try_shutdown()
     return 0

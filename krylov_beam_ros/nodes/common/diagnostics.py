@@ -71,7 +71,8 @@ class Reporter:
                 del self._problems[kind]
         if now >= self._due:
             self._due = now + _PERIOD_S
-            self._publish()
+            if self._outlet.needed:
+                self._publish()
 
     def _report(self, kind: str, text: str, error: bool, until: float) -> None:
         text = replace_controls(text, " ")

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import array
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 from rclpy.node import Node
-from rclpy.qos import HistoryPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile
 
-from ...formats.messages import Fields
-from . import middleware
+from ...formats.messages import AUDIO_FRAME, Fields
+from . import audio_cdr, middleware
+from .rclpy_internals import subscription_counter
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -63,18 +64,25 @@ class Outlet:
     """A reliable publisher."""
 
     def __init__(self, node: Node, kind: Any, topic: str, qos: int | QoSProfile = 10) -> None:
-        self._kind = kind
         # Each event handler costs time in every turn of the executor, and a reliable publisher suits every reader.
         events = PublisherEventCallbacks(use_default_callbacks=False)
         if isinstance(qos, int) and qos >= AUDIO_DEPTH and middleware.drops_when_congested():
             qos = QoSProfile(history=HistoryPolicy.KEEP_ALL, depth=AUDIO_DEPTH)
         self.publisher = node.create_publisher(kind, topic, qos, event_callbacks=events)
+        self._count = subscription_counter(self.publisher)
+        self._encode = audio_cdr.encode if kind is message_class(AUDIO_FRAME) else partial(build, kind)
+        self._is_latched = self.publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
 
     @property
     def wanted(self) -> bool:
         """Whether the topic has a subscriber."""
-        return self.publisher.get_subscription_count() > 0
+        return self._count() > 0
+
+    @property
+    def needed(self) -> bool:
+        """Whether a message could reach a subscriber: now, or later from the history of a latched topic."""
+        return self._is_latched or self._count() > 0
 
     def send(self, fields: Fields) -> None:
         """Publish a message with these fields."""
-        self.publisher.publish(build(self._kind, fields))
+        self.publisher.publish(self._encode(fields))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,9 +15,14 @@ def take_messages(subscription: Any, most: int) -> Iterator[tuple[Any, Any]]:
     """Up to ``most`` messages that wait in the middleware, each with its message info, without the executor."""
     with subscription.handle:
         for _ in range(most):
-            if (taken := subscription.handle.take_message(subscription.msg_type, False)) is None:
+            if (taken := subscription.handle.take_message(subscription.msg_type, subscription.raw)) is None:
                 return
             yield taken
+
+
+def subscription_counter(publisher: Any) -> Callable[[], int]:
+    """``get_subscription_count`` at a third of the cost. It must not be called once the publisher is destroyed."""
+    return publisher.handle.get_subscription_count
 
 
 def with_message_info(callback: Callable[[Any, Any], None]) -> Any:
@@ -49,15 +54,49 @@ def refuse_on_error(node: Node, service_type: Any) -> None:
             service.callback = partial(guarded, service.callback)
 
 
-class MessageWaiter:
-    """Waits for one subscription alone. A turn of rclpy's executor costs more than a hop of beams."""
+class Waiter:
+    """Waits for one entity alone. A turn of rclpy's executor costs more than a hop of beams."""
 
     def __init__(self, node: Node) -> None:
-        self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, node.context.handle)
+        self._wait_set = rclpy_implementation.WaitSet(1, 1, 0, 0, 0, 0, node.context.handle)
 
-    def wait(self, subscription: Any, timeout_s: float) -> None:
-        """Return when a message has arrived, or after the timeout."""
-        with subscription.handle:
-            self._wait_set.clear_entities()
-            self._wait_set.add_subscription(subscription.handle)
-            self._wait_set.wait(round(1e9 * max(timeout_s, 0.0)))
+    def wait(self, entity: Any, timeout_s: float) -> None:
+        """Return when a subscription has a message or a guard condition is triggered, or after the timeout."""
+        wait_set, handle = self._wait_set, entity.handle
+        with handle:
+            wait_set.clear_entities()
+            (wait_set.add_subscription if isinstance(entity, Subscription) else wait_set.add_guard_condition)(handle)
+            wait_set.wait(round(1e9 * max(timeout_s, 0.0)))
+
+
+class Poller:
+    """Stands in for the executor between blocks of audio, on the executor's thread."""
+
+    def __init__(self, nodes: Sequence[Node]) -> None:
+        self._nodes = nodes
+        self._sizes = 0, 0
+        self._wait_set: Any = None
+
+    def run_timers(self) -> None:
+        """Call the timers that are due."""
+        for timer in [each for node in self._nodes for each in node.timers]:
+            if timer.is_ready():
+                with timer.handle:
+                    timer.handle.call_timer()
+                timer.callback()
+
+    def has_input(self) -> bool:
+        """Whether a message or a request waits for the executor."""
+        subscriptions = [each.handle for node in self._nodes for each in node.subscriptions]
+        services = [each.handle for node in self._nodes for each in node.services]
+        if (sizes := (len(subscriptions), len(services))) != self._sizes:
+            context = self._nodes[0].context.handle
+            self._sizes, self._wait_set = sizes, rclpy_implementation.WaitSet(sizes[0], 0, 0, 0, sizes[1], 0, context)
+        wait_set = self._wait_set
+        wait_set.clear_entities()
+        for handle in subscriptions:
+            wait_set.add_subscription(handle)
+        for handle in services:
+            wait_set.add_service(handle)
+        wait_set.wait(0)
+        return bool(wait_set.get_ready_entities("subscription") or wait_set.get_ready_entities("service"))

@@ -27,14 +27,14 @@ from ...formats.results import writer as results
 from ...formats.results.spectra import SpectrumLog
 from ...formats.sound.wav import WavWriter
 from ..common.publishing import AUDIO_DEPTH
-from ..view.node import View, sources_of, spectrum_of
+from ..view.node import ViewNode, sources_of, spectrum_of
 from .listening import Listening
 
 _QUIET_S = 0.5
 _PATIENCE_S = 10.0
 
 
-class Recorder(View):
+class Recorder(ViewNode):
     """Writes into ``folder`` until the simulator has ended and the beamformer has caught up. ``stack`` closes files."""
 
     expected = ("problem.no_audio", "problem.no_utterances")

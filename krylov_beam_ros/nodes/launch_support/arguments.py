@@ -36,6 +36,12 @@ TRANSCRIBER = {
     **{spec.name: spec.description for spec in TRANSCRIBER_SPECS},
 }
 TRANSCRIBING = {"transcribe": "true starts the transcriber, which needs the extra asr.", **TRANSCRIBER}
+CAPTURING = {
+    "device": "Part of a name from krylov-beam devices. By default the one sound card that fits the array.",
+    "sample_rate": "Hertz. By default the array's, or else the device's.",
+    "audio_topic": "Another driver's audio topic. capture is then not started.",
+    "separate_capture": "true keeps capture out of the beamformer's process, as autostart:=false does.",
+}
 BEAM_MODE = {"beam_mode": "speech gives each talker's utterances. Else that of params_file, else mpdr."}
 _OF_LAUNCH = "launch-prefix launch-prefix-filter emulate_tty sigterm_timeout sigkill_timeout".split()
 """What launch itself reads, or hands on."""

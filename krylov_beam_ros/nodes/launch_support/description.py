@@ -39,6 +39,7 @@ _DISPENSABLE = ("transcriber", "transcript_waiter", "recorder", "frame_supplier"
 """In a larger launch, the beams go on without these."""
 _UNHURRIED = {"max_age_s": "0", "max_waiting": "500"}
 """The transcriber's defaults for a recording, whose words do not go stale."""
+_CAPTURE = ("device", "sample_rate")
 _NUMBERS = itertools.count()
 
 
@@ -92,6 +93,17 @@ def _drop_outer_parameters(context: Any) -> None:
     context.launch_configurations.pop("global_params", None)
 
 
+def _sections(values: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """A parameter file that gives each node of a process its ``values``."""
+    first, *others = values.values()
+    common = {name: value for name, value in first.items() if all(each.get(name) == value for each in others)}
+    sections = {"/**": common} | {
+        f"/**/{node}": {name: value for name, value in given.items() if name not in common}
+        for node, given in values.items()
+    }
+    return {key: {"ros__parameters": section} for key, section in sections.items() if section}
+
+
 def config_file(name: str) -> str:
     """The path of an installed file of config/."""
     return os.path.join(get_package_share_directory(PACKAGE), "config", name)
@@ -126,7 +138,7 @@ class Launch(Arguments):
         self._outer_remappings = dict(outer_remappings)
         self._remapped = self._outer_remappings
         self._state_files: dict[str, Path] = {}
-        self._plays = self._transcribes = self._failed = False
+        self._plays = self._transcribes = self._failed = self._beamformer_captures = False
 
     @cached_property
     def _scratch(self) -> Path:
@@ -144,9 +156,10 @@ class Launch(Arguments):
         if executable == "simulator" and self.records:
             parameters = {"subscribers": "2", **(parameters or {})}
         arguments = self.ros_arguments(names if executable == "simulator" else (*names, "autostart"), parameters)
-        if outer := self.outer_values(executable):
+        outer = {name: self.outer_values(name) for name in executable.split("_")}  # capture_beamformer is two nodes.
+        if any(outer.values()):
             path = self._scratch / f"outer_parameters_{next(_NUMBERS)}.yaml"
-            path.write_text(yaml.safe_dump({"/**": {"ros__parameters": outer}}))
+            path.write_text(yaml.safe_dump(_sections(outer)))
             arguments = ["--params-file", str(path), *arguments]
         if options.get("respawn") and self.values.get("autostart") and not self.flag("autostart"):
             options["respawn_delay"] = _MANAGED_RESTART_S
@@ -157,7 +170,21 @@ class Launch(Arguments):
         """The beamformer, on another topic than ``audio`` if one is given."""
         remappings = [*options.pop("remappings", ()), *([("audio", audio_topic)] if audio_topic else [])]
         self._remapped = dict(remappings) | self._outer_remappings
-        return self.node("beamformer", "follow_sources", "fixed_frame", "beam_mode", remappings=remappings, **options)
+        executable, *names = ("capture_beamformer", *_CAPTURE) if self._beamformer_captures else ("beamformer",)
+        names += ["follow_sources", "fixed_frame", "beam_mode"]
+        return self.node(executable, *names, remappings=remappings, **options)
+
+    def capture(self, **options: Any) -> list[Any]:
+        """The capture node, unless ``audio_topic`` names another driver. Call it before ``beamformer``.
+
+        It shares the beamformer's process, except under a lifecycle manager, whose bonds tell which node has died.
+        """
+        is_managed = not BOOLEANS.get((self.shared("autostart") or "true").lower(), True)
+        is_separate = self.flag("separate_capture") or is_managed
+        if self.topic("audio_topic"):
+            return []
+        self._beamformer_captures = not is_separate
+        return [self.node("capture", *_CAPTURE, **options)] if is_separate else []
 
     def listener(self, audio_topic: str = "", live: bool = False, **options: Any) -> list[Any]:
         """The beamformer in ``beam_mode`` and, if ``transcribe`` asks for it, the transcriber.

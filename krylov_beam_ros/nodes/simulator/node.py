@@ -24,7 +24,7 @@ from ..common.base import DEFAULT_ARRAY, DEFAULT_FRAME, ProductNode, run_node
 from ..common.discovery import DISCOVERY_S
 from ..common.publishing import AUDIO_DEPTH, Outlet
 from .camera import Camera
-from .playback import Playback
+from .playback import Replay
 from .robot import Robot
 
 _CONTENT = (
@@ -74,19 +74,19 @@ class Simulator(ProductNode):
         self._feedback: Any = None
         self._robot: Robot | None = None
         self._camera: Camera | None = None
-        self._playback: Playback | None = None
+        self._playback: Replay | None = None
         self._now_s = 0.0
         self._subscribed_at: float | None = None
         self._exit_at: float | None = None
         try:
-            self._load(Playback(self.values))
+            self._load(Replay(self.values))
         except InputError as error:
             self.cannot_work("input", str(error))
         self._set_pace(self.values["speed"])
 
     def apply(self, values: Mapping[str, Any], changed: Collection[str]) -> None:
         if any(spec.name in changed for spec in _CONTENT):
-            self._load(Playback(values))
+            self._load(Replay(values))
         if self._playback is not None:
             self._playback.loop, self._playback.duration_s = values["loop"], values["duration_s"]
         self._set_pace(values["speed"])
@@ -106,7 +106,7 @@ class Simulator(ProductNode):
             self.finished = True
         super().tick()
 
-    def _load(self, playback: Playback) -> None:
+    def _load(self, playback: Replay) -> None:
         self._playback, self._exit_at = playback, None
         self._origin_ns: int | None = None
         if isinstance(playback.scene, DriveScene):
@@ -162,7 +162,7 @@ class Simulator(ProductNode):
                 return
             self._publish(playback, samples, first)
 
-    def _due(self, playback: Playback) -> float:
+    def _due(self, playback: Replay) -> float:
         """The index up to which samples may go out now."""
         clock = self.get_clock()
         now_ns = clock.now().nanoseconds
@@ -185,7 +185,7 @@ class Simulator(ProductNode):
             self._lead, self._beamformed = 2 * self._lead, (index, time.monotonic())
         return (index if index <= playback.position else 0) + self._lead
 
-    def _publish(self, playback: Playback, samples: Any, first: int) -> None:
+    def _publish(self, playback: Replay, samples: Any, first: int) -> None:
         time_s = first / playback.sample_rate
         header = messages.header_fields((self._origin_ns or 0) + round(time_s * 1e9), self.values["frame_id"])
         if self._robot and isinstance(playback.scene, DriveScene):

@@ -18,7 +18,7 @@ _BLOCK_S = 0.016
 _MIN_BLOCK = 64
 
 
-class Playback:
+class Replay:
     """The blocks that the simulator's parameters describe. ``loop`` and ``duration_s`` may change on the way."""
 
     def __init__(self, values: Mapping[str, Any]) -> None:

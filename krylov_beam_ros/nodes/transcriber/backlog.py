@@ -22,7 +22,7 @@ class Waiting:
     """On this process's monotonic clock."""
 
 
-class Backlog:
+class UtteranceQueue:
     """The shortest utterance goes first, but each talker's stay in order, so that "stop" never overtakes "go"."""
 
     def __init__(self) -> None:

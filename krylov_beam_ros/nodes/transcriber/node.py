@@ -29,7 +29,7 @@ from ..common.discovery import DISCOVERY_S
 from ..common.lifecycle import AUTOSTART, ManagedNode
 from ..common.publishing import Outlet
 from ..common.rclpy_internals import take_messages, with_message_info
-from .backlog import Arrivals, Backlog, Waiting
+from .backlog import Arrivals, UtteranceQueue, Waiting
 
 PARAMETERS = (
     Spec("model", str, DEFAULT_MODEL, "A Whisper model's name on Hugging Face, its size, or its folder.", live=False),
@@ -51,7 +51,7 @@ class Transcriber(ManagedNode):
 
     def __init__(self) -> None:
         super().__init__("transcriber", PARAMETERS)
-        self._backlog = Backlog()
+        self._backlog = UtteranceQueue()
         self._counts: Counter[str] = Counter()
         self._compute_s = self._audio_s = 0.0
         self._transcripts = Outlet(self, Transcript, "transcripts", _DEPTH)

@@ -47,7 +47,7 @@ def sources_of(message: Any) -> tuple[Source, ...]:
     )
 
 
-class View(ProductNode):
+class ViewNode(ProductNode):
     """Draws the topics of its own namespace."""
 
     expected: tuple[str, ...] = ()
@@ -158,4 +158,4 @@ class View(ProductNode):
 
 def main() -> int:
     """The executable."""
-    return run_node(View)
+    return run_node(ViewNode)

@@ -12,11 +12,14 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from benchmarks.node_rig import frame, joined
 from krylov_beam_ros import kernels
+from krylov_beam_ros.kernels import coarray
 from krylov_beam_ros.kernels.building import cache
 from krylov_beam_ros.kernels.speech import mvdr
+from krylov_beam_ros.msg import AudioFrame, SpatialSpectrum
 
-from ..feeding import SIZE, Feeder, noise, offline
+from ..feeding import ARRAY, SIZE, Feeder, noise, offline
 
 
 def cache_without(folder, absent):
@@ -47,6 +50,24 @@ def test_the_beams_go_on_while_speech_beams_are_compiled(rig, tmp_path):
     feeder.send(noise(80), range(40, 80))
     assert not np.array_equal(feeder.beams(60 * SIZE), offline(noise(80))[: 60 * SIZE])
     assert "kernels" not in rig.diagnostics["beamformer"].message
+
+
+def test_steered_beams_start_before_the_scan_is_compiled_and_its_subscriber_misses_nothing(rig, tmp_path):
+    process = rig.start("beamformer", array=ARRAY, env=cache_without(tmp_path, coarray.survey))
+    rig.until(lambda: "the scan starts once" in process.log)
+    (helper,) = children_of(process.process.pid)
+    os.kill(helper, signal.SIGSTOP)  # The node ends it.
+    beams, audio = rig.collect(AudioFrame, "beams"), rig.node.create_publisher(AudioFrame, "audio", 10)
+    rig.connect(audio)
+    samples = noise(40)
+    audio.publish(frame(samples[: 20 * SIZE], 0))
+    rig.until(lambda: beams)
+    assert rig.figures()["settings_waiting"] == "True"
+    spectra = rig.collect(SpatialSpectrum, "spectrum")
+    rig.connect()
+    audio.publish(frame(samples[20 * SIZE :], 20 * SIZE))
+    rig.until(lambda: spectra and len(joined(beams)) == 39 * SIZE and rig.figures()["settings_waiting"] == "False")
+    assert np.array_equal(joined(beams), offline(samples))
 
 
 def children_of(pid):

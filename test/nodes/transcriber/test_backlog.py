@@ -1,10 +1,10 @@
 from types import SimpleNamespace
 
-from krylov_beam_ros.nodes.transcriber.backlog import Arrivals, Backlog, Waiting
+from krylov_beam_ros.nodes.transcriber.backlog import Arrivals, UtteranceQueue, Waiting
 
 
 def _backlog(*talkers_and_lengths):
-    backlog = Backlog()
+    backlog = UtteranceQueue()
     for time_s, (talker, length) in enumerate(talkers_and_lengths):
         backlog.add(Waiting(SimpleNamespace(source_id=talker, beam=0, data=range(length)), time_s))
     return backlog

@@ -1,0 +1,1 @@
+"""The ``capture`` and ``beamformer`` nodes in one process."""
