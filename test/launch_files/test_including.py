@@ -186,6 +186,23 @@ def test_nav2s_namespace_and_a_groups_parameters(rig, launch, write, tmp_path, p
     assert state(rig, "beamformer") == "active" and not any(key.startswith("problem.start") for key in rig.figures())
 
 
+def test_a_groups_file_reaches_each_node_of_one_process(card, rig, launch, write, tmp_path):
+    sections = {
+        "/**": "{buffer_s: 0.3, window: 7}",
+        "/**/capture": "{block_size: 99}",
+        "/**/beamformer": "{threads: 2}",
+    }
+    (tmp_path / "robot.yaml").write_text(
+        "".join(f"{key}:\n  ros__parameters: {each}\n" for key, each in sections.items())
+    )
+    group = f"GroupAction([SetParametersFromFile('{tmp_path}/robot.yaml'), ours('robot', namespace='{rig.namespace}')])"
+    launch(write("bring_up", group), card.env)
+    assert [rig.get(name) for name in ("window", "threads")] == [7, 2]
+    assert [rig.get(name, "capture") for name in ("buffer_s", "block_size")] == [0.3, 99]
+    rig.until(lambda: rig.figures() and rig.figures("capture"))
+    assert not any(key.startswith("problem.start") for key in (*rig.figures(), *rig.figures("capture")))
+
+
 @pytest.mark.parametrize(("language", "suffix"), [("python", "py"), ("xml", "xml")])
 def test_the_manuals_includes_work(rig, launch, tmp_path, language, suffix):
     text = re.search(rf"```{language}\n(.*?)```", (ROOT / "docs" / "bringup.md").read_text(), re.DOTALL)[1]

@@ -57,12 +57,28 @@ def test_a_replay_ends_with_its_recording(rig, launch, tmp_path):
     assert len(joined(beams)) >= 16000 - 512 and beams[0].channels == 4
 
 
-def test_a_robot_goes_from_a_preset_to_beams(card, rig, launch):
+@pytest.mark.parametrize("separate", [False, True])
+def test_a_robot_goes_from_a_preset_to_beams(card, rig, launch, separate):
     card.plug()
     beams = rig.collect(AudioFrame, "beams")
-    launch("robot", card.env, array="respeaker_usb_v2", device="ReSpeaker", follow_sources="true")
+    given = {"array": "respeaker_usb_v2", "device": "ReSpeaker", "follow_sources": "true", "separate_capture": separate}
+    robot = launch("robot", card.env, **given)
     rig.until(lambda: beams)
     assert beams[0].channels == rig.get("max_sources")
+    assert bool(robot.running("capture")) == separate != bool(robot.running("capture_beamformer"))
+
+
+@needs_ros2_bag
+def test_the_raw_audio_of_one_process_is_recorded(card, rig, launch, tmp_path):
+    card.plug()
+    robot = launch("listen", card.env, device="ReSpeaker", record=tmp_path / "bag")
+    rig.until(lambda: f"Subscribed to topic '{rig.namespace}/audio'" in robot.log and rig.figures("capture"))
+    start = int(rig.figures("capture")["published_samples"])
+    rig.until(lambda: int(rig.figures("capture")["published_samples"]) > start + 64000)
+    robot.send_signal(signal.SIGINT)
+    assert robot.wait(60) == 0
+    recording = open_recording(tmp_path / "bag", topic=f"{rig.namespace}/audio")
+    assert sum(map(len, recording.blocks(4096))) > 16000
 
 
 def test_a_listening_robot_gives_utterances_with_their_direction(rig, launch):
@@ -191,7 +207,7 @@ def test_a_robot_without_a_package_says_so_once_and_ends(launch, tmp_path, packa
     (tmp_path / f"{package}.py").write_text(f"raise ModuleNotFoundError(name={package!r})")
     assert launch("robot", {"PYTHONPATH": f"{tmp_path}{os.pathsep}{os.environ['PYTHONPATH']}"}).wait(120) == 1
     log = (tmp_path / "log").read_text()
-    assert log.count(f"needs the Python package {package}") == 1 and log.count("process started") == 2
+    assert log.count(f"needs the Python package {package}") == 1 and log.count("process started") == 1
 
 
 def test_an_including_launch_file_keeps_its_own_arguments(rig, tmp_path):
