@@ -6,14 +6,13 @@ The diagonal loading bounds the condition number, and so the iterations. The las
 from .beams import DRIFT, MENDED, MU, TRACE_SUM, normalise, weigh_all
 from .compiling import Doubles, GivenSpectra, Indices, Tiles, kernel, routine
 from .covariance import slide_sum
-from .linear import inner, triangle
+from .linear import inner, multiply
 from .loading import CHANNELS, GAIN_LIMIT, GUARD, SLACK, SLOT, WINDOW, estimate, scale_of
 from .packing import gather
 from .sharing import claim
 from .simd import (
     Cursor,
     Real,
-    add_conj,
     add_product,
     complexes,
     pair,
@@ -33,19 +32,8 @@ REST = 48
 
 @routine
 def multiply_loaded(matrix: Cursor, m: int, scale: Real, mu: Real, vector: Cursor, out: Cursor) -> None:
-    """out = (scale A + mu I) v for a packed Hermitian A. Two rows at a time halve the traffic on ``out``."""
-    if m & 1:
-        out[0] = vector[0] * re(matrix[0])
-    for i in range(m & 1, m, 2):
-        upper, lower = matrix + triangle(i), matrix + triangle(i + 1)
-        first, second = vector[i], vector[i + 1]
-        above = add_conj(first * re(upper[i]), second, lower[i])
-        below = add_product(second * re(lower[i + 1]), first, lower[i])
-        for j in range(i):
-            other, one, two = vector[j], upper[j], lower[j]
-            above, below = add_product(above, other, one), add_product(below, other, two)
-            out[j] = add_conj(add_conj(out[j], first, one), second, two)
-        out[i], out[i + 1] = above, below
+    """out = (scale A + mu I) v for a packed Hermitian A."""
+    multiply(matrix, m, vector, out)
     for i in range(m):
         out[i] = add_product(out[i] * scale, vector[i], mu)
 

@@ -5,7 +5,7 @@ A ring holds the last L snapshots y. Beside it is either their sum of y y^H (M x
 
 from .compiling import routine
 from .linear import inner, trace_of, triangle
-from .simd import Cursor, Real, add_conj, conj, larger, pair, some, spread, where
+from .simd import AHEAD, Cursor, Real, add_conj, conj, larger, pair, prefetch, some, spread, where
 
 _DRIFT_LIMIT = 4096.0
 """Rounding errors add as a random walk, so this allows 64 of them: 4e-6 of the present trace."""
@@ -18,6 +18,7 @@ def add_two(matrix: Cursor, m: int, first: Cursor, second: Cursor, sign: float) 
     for i in range(m):
         a, b = first[i], second[i] * sign
         for j in range(i + 1):
+            prefetch(row, j + AHEAD)
             row[j] = add_conj(add_conj(row[j], a, first[j]), b, second[j])
         row = row + (i + 1)
 

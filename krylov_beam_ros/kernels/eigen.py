@@ -2,7 +2,24 @@
 
 from .compiling import routine
 from .linear import inner, multiply, triangle
-from .simd import Cursor, Real, abs2, as_reals, conj, larger, pair, re, spread, sqrt, sub_conj, sub_product, where
+from .simd import (
+    Complex,
+    Cursor,
+    Real,
+    abs2,
+    add_product,
+    as_reals,
+    conj,
+    im,
+    larger,
+    pair,
+    re,
+    spread,
+    sqrt,
+    sub_conj,
+    sub_product,
+    where,
+)
 
 _BREAKDOWN = 1e-12
 _BISECTIONS = 24
@@ -39,35 +56,75 @@ def tridiagonal_extremes(alpha: Cursor, beta2: Cursor, n: int) -> tuple[Real, Re
 
 
 @routine
+def _quadratic_form(matrix: Cursor, n: int, vector: Cursor) -> Real:
+    """v^H A v, at half the cost of ``multiply``."""
+    total = abs2(vector[0]) * re(matrix[0]) * (0.5 * (n & 1))
+    for i in range(n & 1, n, 2):
+        upper, lower = matrix + triangle(i), matrix + triangle(i + 1)
+        first, second = vector[i], vector[i + 1]
+        direct0, crossed0 = first * (0.5 * re(upper[i])), pair(0.0, 0.0)
+        direct1, crossed1 = add_product(second * (0.5 * re(lower[i + 1])), first, lower[i]), pair(0.0, 0.0)
+        for j in range(i):
+            other, one, two = vector[j], upper[j], lower[j]
+            direct0, crossed0 = add_product(direct0, other, re(one)), add_product(crossed0, other, im(one))
+            direct1, crossed1 = add_product(direct1, other, re(two)), add_product(crossed1, other, im(two))
+        total += re(first) * (re(direct0) - im(crossed0)) + im(first) * (im(direct0) + re(crossed0))
+        total += re(second) * (re(direct1) - im(crossed1)) + im(second) * (im(direct1) + re(crossed1))
+    return 2.0 * total
+
+
+@routine
+def _project_out(vector: Cursor, direction: Cursor, overlap: Complex, n: int) -> Complex:
+    """Subtract ``overlap`` times ``direction``. Returns the new overlap with the vector that follows ``direction``."""
+    direct = crossed = pair(0.0, 0.0)
+    for i in range(n):
+        vector[i] = value = sub_product(vector[i], direction[i], overlap)
+        other = direction[n + i]
+        direct, crossed = add_product(direct, value, re(other)), add_product(crossed, value, im(other))
+    return pair(re(direct) + im(crossed), im(direct) - re(crossed))
+
+
+@routine
 def lanczos(matrix: Cursor, n: int, scale: Real, steps: int, basis: Cursor) -> tuple[Real, Real, Real]:
-    """The extreme Ritz values from the unit vector at ``basis``, and the sum of all squared Ritz values.
+    """The extreme Ritz values from the unit vector at ``basis``, and the sum of all squared Ritz values."""
+    multiply(matrix, n, basis, basis + n)
+    return continue_lanczos(matrix, n, scale, steps, basis)
+
+
+@routine
+def continue_lanczos(matrix: Cursor, n: int, scale: Real, steps: int, basis: Cursor) -> tuple[Real, Real, Real]:
+    """``lanczos``, where the product of the matrix and the unit vector already follows that vector.
 
     ``basis`` has room for steps + 2 vectors. It is kept orthogonal in full: in float32 a strong source would
     otherwise come back as a second Ritz value. A lane that breaks down goes on with zero vectors.
     """
     alpha = as_reals(basis + (steps + 1) * n)
     beta2 = alpha + n
-    squares, alive = spread(0.0), spread(1.0) > 0.0
+    squares, link, alive = spread(0.0), spread(0.0), spread(1.0) > 0.0
     for j in range(steps):
         vector, following = basis + j * n, basis + (j + 1) * n
-        multiply(matrix, n, vector, following)
-        diagonal = re(inner(vector, following, n)) * scale
+        if j + 1 == steps:
+            diagonal = _quadratic_form(matrix, n, vector) * scale
+        else:
+            if j:
+                multiply(matrix, n, vector, following)
+            diagonal = re(inner(vector, following, n)) * scale
         alpha[j] = where(alive, diagonal, alpha[0])
         squares += diagonal * diagonal
         if j + 1 == steps:
             break
+        previous = basis + max(j - 1, 0) * n
         for i in range(n):
-            following[i] = sub_product(following[i] * scale, vector[i], diagonal)
-        for sweep in range(-1 if j else 0, j + 1):  # The vector before this one first, then all of them.
-            earlier = basis + (j - 1 if sweep < 0 else sweep) * n
-            overlap = inner(earlier, following, n)
-            for i in range(n):
-                following[i] = sub_product(following[i], earlier[i], overlap)
-        norm2 = re(inner(following, following, n))
+            following[i] = sub_product(sub_product(following[i] * scale, vector[i], diagonal), previous[i], link)
+        overlap = inner(basis, following, n)
+        for earlier in range(j + 1):  # The last overlap is that of ``following`` with itself.
+            overlap = _project_out(following, basis + earlier * n, overlap, n)
+        norm2 = re(overlap)
         alive = norm2 > _BREAKDOWN
         beta2[j + 1] = where(alive, norm2, 0.0)
         squares += 2.0 * beta2[j + 1]
-        inverse = where(alive, 1.0 / sqrt(norm2), 0.0)
+        link = sqrt(beta2[j + 1])
+        inverse = where(alive, 1.0 / link, 0.0)
         for i in range(n):
             following[i] = following[i] * inverse
     low, high = tridiagonal_extremes(alpha, beta2, steps)

@@ -10,8 +10,8 @@ Mittal, Corey, Buck and Singer, "Adaptive Diagonal Loading using Krylov Subspace
 import math
 
 from .compiling import Doubles, routine
-from .eigen import exact_extremes, lanczos
-from .linear import inner, trace_of, triangle
+from .eigen import continue_lanczos, exact_extremes
+from .linear import inner, multiply, trace_of, triangle
 from .simd import Cursor, Mask, Real, abs2, as_reals, conj, larger, pair, re, smaller, spread, sqrt, where
 
 # The places in a ``rule`` array. COUNT is the snapshots held, SLOT the newest one's place in the ring.
@@ -48,6 +48,24 @@ def squared_norm(matrix: Cursor, n: int, scale: Real) -> Real:
         for j in range(i):
             part += abs2(row[j] * scale)
         total += 2.0 * part + abs2(row[i] * scale)
+    return total
+
+
+@routine
+def _sum_rows(matrix: Cursor, n: int, scale: Real, out: Cursor) -> Real:
+    """``multiply`` by the uniform unit vector, which takes only additions, and ``squared_norm`` in the same pass."""
+    total = spread(0.0)
+    for i in range(n):
+        row, part = matrix + triangle(i), spread(0.0)
+        across = pair(re(row[i]), 0.0)
+        for j in range(i):
+            entry = row[j]
+            across, out[j] = across + entry, out[j] + conj(entry)
+            part += abs2(entry * scale)
+        out[i] = across
+        total += 2.0 * part + abs2(row[i] * scale)
+    for i in range(n):
+        out[i] = out[i] * (1.0 / math.sqrt(n))
     return total
 
 
@@ -98,10 +116,14 @@ def estimate(matrix: Cursor, rule: Doubles, scale: Real, work: Cursor, vectors: 
     elif kind != TRACE:
         steps = min(int(rule[STEPS]), n)
         start_vector(matrix, rule, scale, vectors)
-        low, high, squares = lanczos(matrix, n, scale, steps, vectors)
+        if rule[GRAM]:
+            multiply(matrix, n, vectors, vectors + n)
+            norm2 = squared_norm(matrix, n, scale)
+        else:
+            norm2 = _sum_rows(matrix, n, scale, vectors + n)
+        low, high, squares = continue_lanczos(matrix, n, scale, steps, vectors)
         # By interlacing, each lesser Ritz value lies under a distinct eigenvalue, so their squares
         # may be taken from |R|_F^2. And |R|_F^2 / trace is at most lambda_max, whatever the start vector was.
-        norm2 = squared_norm(matrix, n, scale)
         bound = sqrt(larger(norm2 * 1.0001 - squares, 0.0) + high * high)
         if rule[GUARD]:
             high = larger(high, norm2)

@@ -171,6 +171,18 @@ def _at(b: Any, cursor: Any, index: Any, width: int = 1, part: int = 0) -> Any:
     return b.gep(cursor, [b.add(b.mul(index, index.type(width)), index.type(part))], inbounds=True)
 
 
+class _VolatileLoad(ir.LoadInstr):
+    def descr(self, text: list[str]) -> None:
+        super().descr(text)
+        text[-1] = text[-1].replace("load", "load volatile", 1)
+
+
+def _reread(b: Any, cursor: Any, index: Any) -> Any:
+    value = b.load(_at(b, cursor, index, 2), align=4)
+    value.__class__ = _VolatileLoad  # llvmlite has no option for it.
+    return value
+
+
 def _prefetch(b: Any, cursor: Any, index: Any) -> None:
     byte = ir.IntType(8).as_pointer()
     kind = ir.FunctionType(ir.VoidType(), [byte, _INT, _INT, _INT])
@@ -241,6 +253,8 @@ sub_conj = _new("sub_conj", ("ccc>c", _product(-1, -1)))
 """total - x * conj(y)"""
 prefetch = _new("prefetch", ("qi>", _prefetch))
 """Ask for an item to be brought into cache. It may lie outside the array."""
+reread = _new("reread", ("qi>r", _reread))
+"""The real part of an item, read from memory even if a register has held it, which frees that register."""
 as_reals = _new("as_reals", ("q>p", lambda b, p: p))
 """The memory of a Complex cursor, as twice as many Reals."""
 

@@ -60,8 +60,10 @@ def run(kind, m, **changes):
 
 
 @pytest.mark.parametrize("kind", ["white", "loud", "near", "gaps"])
-def test_warm_started_beams_are_within_compares_tolerance_of_choleskys(kind):
-    (iterated, products), (factorised, _) = run(kind, 96, _most_products=40), run(kind, 96, _iterated_beams=0)
+@pytest.mark.parametrize("m", [48, 96])
+def test_warm_started_beams_are_within_compares_tolerance_of_choleskys(kind, m):
+    iterated, products = run(kind, m, _most_products=40, _iterated_beams=1)
+    factorised, _ = run(kind, m, _iterated_beams=0)
     assert np.abs(iterated - factorised).max() < 1e-4 * np.abs(factorised).max()
     assert 0 < products[-20:].mean() < 16
 
