@@ -75,5 +75,6 @@ MOVED = {
     "kernels.speech.prediction:peak": "compat.speech_methods:peak",
     "kernels.speech.prediction:relevance": "kernels.speech.wpe:adaptation_weight",
     "kernels.speech.resampling": "compat.resampling",
+    "kernels.speech.resampling:hold": "kernels.speech.samples:hold",
     "kernels.speech.weights": "kernels.speech.mvdr",
 }

@@ -4,21 +4,9 @@ import math
 
 import numpy as np
 
-from ..kernels.compiling import Floats, Floats2, GivenFloats2, kernel
+from ..kernels.compiling import Floats, Floats2, kernel
 from ..kernels.echo.ring import PHASES
 from ..kernels.simd import LANES, add_product, reals, spread
-
-
-@kernel
-def hold(beams: GivenFloats2, history: Floats2, microphone: int, first: int, ring: Floats2) -> None:
-    """Write samples from ``first`` on: one microphone of the circular ``history`` in column 0, then the beams."""
-    row = first % len(history)
-    for k in range(len(beams)):
-        place = (first + k) & (len(ring) - 1)
-        ring[place, 0] = history[row, microphone]
-        for beam in range(beams.shape[1]):
-            ring[place, beam + 1] = beams[k, beam]
-        row = row + 1 if row + 1 < len(history) else 0
 
 
 @kernel

@@ -43,6 +43,7 @@ from .vad import load_vad
 from .wiring.rotation import StreamOrder
 
 BEAMFORMERS: dict[str, type[Beamformer]] = {"mpdr": MpdrBeams, "speech": SpeechBeams}
+_FLOAT32 = np.dtype(np.float32)
 
 
 def _check_type(settings: Settings) -> Settings:
@@ -155,9 +156,10 @@ class Engine:
             raise InputError(
                 f"samples have shape {block.shape} and type {block.dtype}; give (n, channels) floats with full scale 1"
             )
-        self.array.check_stream(block.shape[1])
+        if block.shape[1] != self.array.width:
+            self.array.check_stream(block.shape[1])
         self._check_open()
-        if block.dtype != np.float32 or not block.flags.c_contiguous or not block.flags.aligned:
+        if block.dtype is not _FLOAT32 or not block.flags.c_contiguous or not block.flags.aligned:
             with np.errstate(over="ignore", invalid="ignore"):
                 block = block.astype(np.float32, order="C")
         return self._collect(*self._run(block, is_captured=True))
@@ -217,18 +219,19 @@ class Engine:
         self._pointing = point(self._plan, sources)
         self._aimed_at = self._poses.latest.attitude if self._poses.latest else IDENTITY
         self._output.aim(BEAMFORMERS[self.settings.beam_mode], self._pointing)
+        self._floor_db = self.wng_floor_db
 
     def _run(
         self, block: np.ndarray, is_captured: bool
     ) -> tuple[tuple[Spectrum, ...], Status | None, tuple[Notice, ...]]:
         """Cut a block into hops. Silence in place of lost samples was not captured, and skips DOA and the checks."""
         hop, echo, buffer = self.hop_size, self._front.echo, self._input
-        hops = (buffer.end % hop + len(block)) // hop
-        max_norms_sq = np.zeros(self.beam_count)  # Each beam's greatest |w|^2, which the hops raise in place.
+        max_norms_sq = np.zeros(self._plan.beam_count)  # Each beam's greatest |w|^2, which the hops raise in place.
         spectra: list[Spectrum] = []
-        floor_db, guard_actions, start = math.inf, 0, 0
+        floor_db, guard_actions, hops, start = math.inf, 0, 0, 0
         while start < len(block):
-            index, count = buffer.end, min(len(block) - start, hop - buffer.end % hop)
+            index = buffer.end
+            count = min(len(block) - start, hop - index % hop)
             piece, first = self._order.process(block, start, count, index)  # Channel order and gains
             if echo:
                 echo.capture(piece, first, count, index, is_captured)
@@ -236,14 +239,15 @@ class Engine:
                 self._monitor.unusable((self._origin + index // hop * hop) / self.sample_rate)
             start += count
             if buffer.end % hop == 0:
-                subbands, floor_db = self._front.subbands, min(floor_db, self.wng_floor_db)
-                if (scan := self._process_hop(buffer.samples, is_captured, max_norms_sq)) is not None:
+                subbands, floor_db, hops = self._front.subbands, min(floor_db, self._floor_db), hops + 1
+                if scan := self._process_hop(buffer.samples, is_captured, max_norms_sq):
                     spectra.append(scan)
                 guard_actions, subbands.guard_actions = guard_actions + subbands.guard_actions, 0
-        notices = (*self._monitor.notices, *self._poses.notices, *(echo.notices.collect() if echo else ()))
-        self._monitor.notices, self._poses.notices = [], []
-        status = self._status(hops, floor_db, max_norms_sq, guard_actions) if hops else None
-        return tuple(spectra), status, notices
+        notices = tuple(echo.notices.collect()) if echo else ()
+        if self._monitor.notices or self._poses.notices:
+            notices = (*self._monitor.notices, *self._poses.notices, *notices)
+            self._monitor.notices, self._poses.notices = [], []
+        return tuple(spectra), self._status(hops, floor_db, max_norms_sq, guard_actions) if hops else None, notices
 
     def _process_hop(self, microphones: np.ndarray, is_captured: bool, max_norms_sq: np.ndarray) -> Spectrum | None:
         """The stages, on (hop, M) samples in channel order. Returns the spatial spectrum, if one is due."""
@@ -287,6 +291,7 @@ class Engine:
         scan = self._localiser.process(
             front.levelled(frame), front.subbands, self._input.end, time_s, self.scan_thinning, echo_mask
         )
+        front.quiet = self._localiser.quiet and not self._order.suspected
         if scan and self.settings.follow_sources and not self._pointing.follows(scan.sources, self._plan.slack_deg):
             self._aim(scan.sources)
         return scan

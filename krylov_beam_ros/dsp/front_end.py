@@ -22,10 +22,13 @@ class FrontEnd:
         self.analysis = Analysis(plan.array.channel_map, plan.fft_size, plan.hop_size, plan.settings.window)
         self.live = np.arange(plan.array.size)
         """The microphones in use."""
+        self._all_live = True
         self.levels: np.ndarray | None = None
         """(M,) the relative amplitudes of all the microphones, if they differ."""
         self.orientation: np.ndarray | None = None
         """The array's (3, 3) rotation in the fixed frame at this hop, less any jumps; None while poses are missing."""
+        self.quiet = False
+        """Whether there has lately been nothing but diffuse, stationary noise."""
         self.echo: EchoCanceller | None = None
         """The AEC, in the modes that have one."""
         leakage = np.fft.rfft(analysis_window(plan.fft_size))[:, None]
@@ -40,7 +43,7 @@ class FrontEnd:
         """Switch to a plan and a set of microphones."""
         stale = plan.differs(self.plan, BANK_SETTINGS) or not np.array_equal(live, self.live)
         self.analysis.keep(plan.settings.window)
-        self.plan, self.live = plan, live
+        self.plan, self.live, self._all_live = plan, live, len(live) == plan.array.size
         if not plan.settings.mode.cancels_echo:
             self.echo = None
         elif self.echo is None:
@@ -52,11 +55,11 @@ class FrontEnd:
 
     def in_use(self, spectrum: np.ndarray) -> np.ndarray:
         """The columns of an (all bins, all microphones) spectrum that are in use."""
-        return spectrum if len(self.live) == self.plan.array.size else spectrum.take(self.live, axis=1)
+        return spectrum if self._all_live else spectrum.take(self.live, axis=1)
 
     def without_dc(self, spectrum: np.ndarray) -> np.ndarray:
         """An (all bins, M) spectrum less the DC offsets, which leak into every bin and are coherent there."""
-        out = np.empty_like(spectrum)
+        out = np.empty(spectrum.shape, np.complex64)
         dc.remove(spectrum, self._leakage, out)
         return out
 

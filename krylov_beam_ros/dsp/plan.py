@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class Plan:
     bins: np.ndarray
     grid: Grid
 
-    @property
+    @cached_property
     def beam_count(self) -> int:
         """Channels of the beams."""
         return self.settings.max_sources if self.settings.follow_sources else len(self.settings.beam_azimuths_deg)

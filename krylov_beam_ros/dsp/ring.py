@@ -52,7 +52,8 @@ class Ring:
         if index > self.end:
             self.move_end(index)
         self.end = index + count
-        return int(frames.take(block, start, count, columns, self.samples, index))
+        unusable: int = frames.take(block, start, count, columns, self.samples, index)
+        return unusable
 
     def move_end(self, index: int) -> None:
         """Append silence up to ``index``, or drop the samples from there on."""
@@ -73,9 +74,9 @@ class Ring:
         rate = self.sample_rate
         return float(kernels.power(self.samples, self.end, round(start_s * rate), round(stop_s * rate)))
 
-    def copy(self, start: int, count: int) -> np.ndarray:
-        """(count, channels) from index ``start`` on."""
-        oldest, block = self.end - len(self.samples), recent_rows(self.samples, start, count).copy()
+    def copy(self, start: int, count: int, columns: int | slice = slice(None)) -> np.ndarray:
+        """(count, channels), or some ``columns`` of it, from index ``start`` on."""
+        oldest, block = self.end - len(self.samples), recent_rows(self.samples, start, count)[:, columns].copy()
         if oldest <= start <= self.end - count:
             return block
         rows = np.arange(start, start + count)

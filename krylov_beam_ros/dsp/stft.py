@@ -91,8 +91,9 @@ class Analysis:
 
     def process(self, microphones: np.ndarray) -> np.ndarray:
         """Take a (hop, M) float32 hop of the microphones alone, and return the newest (bins, M) spectrum."""
-        self._ring.put(self._ring.end, microphones, 0, len(microphones), self._all)
-        return self.spectrum(self._ring.end)
+        ring = self._ring
+        ring.put(ring.end, microphones, 0, len(microphones), self._all)
+        return self._transform.of(ring.samples, ring.end)
 
     def jump(self, count: int) -> None:
         """Append ``count`` zeros."""
@@ -121,7 +122,7 @@ class Synthesis:
     def __init__(self, beams: int, fft_size: int, hop_size: int) -> None:
         window, phase = analysis_window(fft_size), np.arange(fft_size) % hop_size
         self._window = (window / np.bincount(phase, window**2)[phase]).astype(np.float32)
-        self._pending = np.zeros((beams, fft_size), np.float32)
+        self._pending, self._hop_size = np.zeros((beams, fft_size), np.float32), hop_size
 
     def resize(self, beams: int) -> None:
         """Keep the first beams as they are; a new one fades in."""
@@ -136,5 +137,13 @@ class Synthesis:
         return self._pending[:, : size - hop_size].T.copy(), share.astype(np.float32)
 
     def add(self, spectra: np.ndarray, out: np.ndarray) -> None:
-        """Add one (beams, bins) frame, and write the hop that it completes to ``out`` (hop, beams)."""
-        frames.overlap_add(irfft(spectra, len(self._window), 1), self._window, self._pending, out)
+        """Add one frame of the first beams, (beams or fewer, bins), and write the hop it completes to (hop, beams)."""
+        samples = irfft(spectra, len(self._window), 1) if len(spectra) else self._pending[:0]
+        frames.overlap_add(samples, self._window, self._pending, out)
+
+    def add_frames(self, spectra: np.ndarray) -> np.ndarray:
+        """Add (frames, bins) of a single beam, and return the (frames * hop,) samples that they complete."""
+        out = np.empty((len(spectra), self._hop_size, 1), np.float32)
+        for samples, hop in zip(irfft(spectra, len(self._window), 1)[:, None], out):
+            frames.overlap_add(samples, self._window, self._pending, hop)
+        return out.ravel()

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import numba
 import numpy as np
 from numba import types
-from numba.core import compiler, registry
+from numba.core import cgutils, compiler, registry
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
@@ -27,6 +27,9 @@ Spectra = Annotated[np.ndarray, types.complex64[:, ::1]]
 GivenFloats2 = Annotated[np.ndarray, types.Array(types.float32, 2, "C", readonly=True)]
 GivenSpectra = Annotated[np.ndarray, types.Array(types.complex64, 2, "C", readonly=True)]
 GivenSteering = Annotated[np.ndarray, types.Array(types.complex64, 3, "C", readonly=True)]
+Microphones = Annotated[int, "unrolled"]
+"""A routine with an argument of this kind is compiled a second time for four, the usual number. Loops of a known length
+are unrolled; otherwise four rounds cost less than entering the loop."""
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -47,6 +50,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 def routine(function: Callable[..., Any]) -> Any:
     """Declare a function that only kernels call, with all its arguments and by position."""
 
+    place = _place_of_microphones(function)
+
     class Typing(templates.AbstractTemplate):
         key = function
 
@@ -56,11 +61,26 @@ def routine(function: Callable[..., Any]) -> Any:
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lowered = _lowered(function, signature.args)
         context.add_linking_libs([lowered.library])
-        return context.call_internal(builder, lowered.fndesc, signature, values)
+        if place is None:
+            return context.call_internal(builder, lowered.fndesc, signature, values)
+        four, result = (
+            values[place].type(4),
+            cgutils.alloca_once(builder, context.get_value_type(signature.return_type)),
+        )
+        with builder.if_else(builder.icmp_signed("==", values[place], four)) as branches:
+            for branch, count in zip(branches, (four, values[place])):
+                with branch:
+                    given = [*values[:place], count, *values[place + 1 :]]
+                    builder.store(context.call_internal(builder, lowered.fndesc, signature, given), result)
+        return builder.load(result)
 
     templates.infer_global(function, types.Function(Typing))
     lower_builtin(function, types.VarArg(types.Any))(call)
     return function
+
+
+def _place_of_microphones(function: Callable[..., Any]) -> int | None:
+    return next((i for i, kind in enumerate(function.__annotations__.values()) if kind is Microphones), None)
 
 
 @functools.cache
@@ -73,6 +93,7 @@ def _lowered(function: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
     target, flags = registry.cpu_target, compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.nrt, flags.error_model = False, "numpy"
+    flags.forceinline = _place_of_microphones(function) is not None
     library = target.target_context.codegen().create_library(function.__qualname__)
     library._optimize_final_module = lambda: None
     library._finalize_final_module = lambda: setattr(library, "_finalized", True)

@@ -5,7 +5,19 @@ import math
 import numpy as np
 
 from .beams import MENDED, MU, TRACE_SUM
-from .compiling import Doubles, Floats, Floats2, GivenFloats2, GivenSpectra, Indices, Spectra, Tiles, kernel
+from .compiling import (
+    Doubles,
+    Floats,
+    Floats2,
+    GivenFloats2,
+    GivenSpectra,
+    Indices,
+    Microphones,
+    Spectra,
+    Tiles,
+    kernel,
+    routine,
+)
 from .linear import inner
 from .packing import gather
 from .simd import LANES, complexes, reals
@@ -20,48 +32,63 @@ def take(samples: GivenFloats2, start: int, count: int, channels: Indices, histo
 
     NaN, infinity and values that would overflow become 0, and so do those whose squares would be denormal.
     """
-    m, unusable = len(channels), 0
-    in_order = True
+    m, unusable, done = len(channels), 0, 0
+    whole = m == samples.shape[1] == history.shape[1]
     for i in range(m):
-        in_order = in_order and channels[i] == i
-    for k in range(count):
-        source, row = np.uint64(start + k), np.uint64((place + k) % len(history))
-        if in_order:
-            for i in range(m):
-                history[row, i] = samples[source, i]
-        else:
-            for i in range(m):
-                history[row, i] = samples[source, np.uint64(channels[i])]
-        for i in range(m):
-            value = history[row, i]
-            usable = abs(value) < _HUGE
-            unusable += 0 if usable else 1
-            history[row, i] = value if usable and abs(value) > _TINY else np.float32(0.0)
+        whole = whole and channels[i] == i
+    while done < count:
+        row = (place + done) % len(history)
+        run = min(count - done, len(history) - row)
+        for k in range(1 if whole else run):  # Whole rows follow each other in memory, and are read as one long row.
+            source, target = np.uint64(start + done + k), np.uint64(row + k)
+            for i in range(np.uint64(run * m if whole else m)):
+                value = samples[source, i if whole else np.uint64(channels[i])]
+                usable = abs(value) < _HUGE
+                unusable += 0 if usable else 1
+                history[target, i] = value if usable and abs(value) > _TINY else np.float32(0.0)
+        done += run
     return unusable
+
+
+@routine
+def _windowed(
+    history: Floats2, row: int, count: int, m: Microphones, window: Floats, frame: Floats2, first: int
+) -> None:
+    for k in range(count):
+        weight = window[np.uint64(first + k)]
+        for i in range(m):
+            frame[np.uint64(first + k), i] = weight * history[np.uint64(row + k), i]
 
 
 @kernel
 def cut(history: Floats2, end: int, window: Floats, frame: Floats2) -> None:
     """frame = window times the samples of the circular ``history`` that come before ``end``."""
-    size, m = frame.shape
-    row = (end - size) % len(history)
-    for k in range(size):
-        weight = window[k]
-        for i in range(m):
-            frame[k, i] = weight * history[np.uint64(row), i]
-        row = row + 1 if row + 1 < len(history) else 0
+    (size, m), done = frame.shape, 0
+    while done < size:
+        row = (end - size + done) % len(history)
+        run = min(size - done, len(history) - row)
+        _windowed(history, row, run, m, window, frame, done)
+        done += run
 
 
 @kernel
 def overlap_add(frames: Floats2, window: Floats, pending: Floats2, out: Floats2) -> None:
-    """Add (beams, size) frames to ``pending``, and move the hop that they complete to ``out`` (hop, beams)."""
+    """Add (beams, size) frames to ``pending``, and move the hop that they complete to ``out`` (hop, beams).
+
+    With fewer frames than beams, the last beams get silence.
+    """
     hop, size = len(out), len(window)
-    for beam in range(len(frames)):
+    for beam in range(len(pending)):
+        for k in range(size if beam < len(frames) else 0):
+            pending[beam, k] += window[k] * frames[beam, k]
         for k in range(hop):
-            out[k, beam] = pending[beam, k] + window[k] * frames[beam, k]
-        for k in range(size - hop):
-            later = np.uint64(k + hop)
-            pending[beam, k] = pending[beam, later] + window[later] * frames[beam, later]
+            out[k, beam] = pending[beam, k]
+        for first in range(0, size, hop):  # A hop at a time: copies that do not overlap are vectorised.
+            to, later = pending[beam, first : first + hop], pending[beam, first + hop : first + 2 * hop]
+            for k in range(len(later)):
+                to[k] = later[k]
+            for k in range(len(later), len(to)):
+                to[k] = 0.0
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .compiling import Floats, Floats2, GivenSpectra, Indices, Spectra, kernel, routine
+from .compiling import Floats, Floats2, GivenFloats2, GivenSpectra, Indices, Spectra, kernel, routine
 
 _NEAR_FULL = np.float32(0.99)
 """Equal samples in a row above this level count as clipped."""
@@ -105,3 +105,25 @@ def cohere(
             coherence[i] = max(coherence[i], total / totals[pair])
         least = min(least, coherence[i])
     return least
+
+
+@kernel
+def add_rows(rows: Floats2, out: Floats) -> None:
+    """out = the sum of the rows."""
+    for i in range(len(out)):
+        out[i] = 0.0
+        for row in range(len(rows)):
+            out[i] += rows[row, i]
+
+
+@kernel
+def decimate(samples: GivenFloats2, factor: int, out: Floats2, first: int) -> int:
+    """Write the sums of each ``factor`` rows of (n, M) to (M, any), from its column ``first`` on. Returns the end."""
+    end = min(first + len(samples) // factor, out.shape[1])
+    for i in range(len(out)):
+        for k in range(end - first):
+            total = np.float32(0.0)
+            for row in range(k * factor, (k + 1) * factor):
+                total += samples[np.uint64(row), i]
+            out[i, np.uint64(first + k)] = total
+    return end

@@ -64,10 +64,11 @@ def test_the_prediction():
     n = M * own.taps
     sums, filters = np.zeros((n, n + M), complex), np.zeros((n, M), complex)
     cross_power = predicted = coherence = count = last_weight = last_power = 0.0
-    batch, kept = [], 1.0
+    batch, kept, earlier_filters = [], 1.0, filters
     for frame in range(1, frames + 1):
         y, p = heard[19 + frame], heard[17 + frame : 17 + frame - own.taps : -1].ravel()
-        guess = filters.conj().T @ p
+        guess = (earlier_filters if frame % 2 else filters).conj().T @ p  # An even frame predicts the next too.
+        earlier_filters = filters
         z = y - guess * np.clip(cross_power / (predicted + 1e-9), 0, 1)
         own.process(np.tile(y.astype(np.complex64), (BINS, 1)), frame, out)
         np.testing.assert_allclose(read(out)[0], z, atol=0.003 * np.abs(y).max())
@@ -84,7 +85,7 @@ def test_the_prediction():
         cross_power = recent * cross_power + np.vdot(guess, y).real * adaptation / power
         predicted = recent * predicted + np.vdot(guess, guess).real * adaptation / power
         count, kept = keep * count + adaptation, kept * keep
-        if frame % 4 == 0:
+        if frame % 8 == 0:
             sums, batch, kept = kept * sums + sum(batch), [], 1.0
         if frame % 48 == 0:
             ridge = (wpe.RIDGE + wpe.STARTUP_RIDGE * (n / (count + 1)) ** 2) * np.trace(sums).real / n

@@ -139,12 +139,12 @@ class MicArray:
             )
         return tuple(int(channel) for channel in channels)
 
-    @property
+    @cached_property
     def size(self) -> int:
         """M, the number of microphones."""
         return len(self.positions)
 
-    @property
+    @cached_property
     def width(self) -> int:
         """The channels of the narrowest stream that fits this array."""
         return self.stream_channels or max(self.channel_map) + 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -27,7 +28,7 @@ class Steering:
     pairs: np.ndarray | None = None
     """All the directions, in pairs whose steering is conjugate, if there are such. It halves the cost of a scan."""
 
-    @property
+    @cached_property
     def directions(self) -> int:
         """Vectors in each bin."""
         return self.norms.shape[1]

@@ -51,6 +51,7 @@ class BeamSet:
         self.weights = packing.zeros(tiles, steering.directions * steering.channels)
         self.noise = packing.zeros(tiles, steering.directions, 1)
         self.outputs = packing.zeros(tiles, steering.directions)
+        self._arrays = steering.vectors, steering.norms, self.weights, self.noise, self.outputs
 
 
 def condition_limit(wng_loss_db: float) -> float:
@@ -198,10 +199,10 @@ class SlidingMpdr:
         if len(spectrum):
             self._rule[rules.SLOT] = self._updates % self.window
             self._updates += 1
-            self._rule[rules.COUNT] = min(self._updates, self.window)
+            if self._updates <= self.window:
+                self._rule[rules.COUNT] = self._updates
         own = beam_set or self._no_beams
-        per_beam = own.steering.vectors, own.steering.norms, own.weights, own.noise, own.outputs
-        arguments = *self._state, spectrum, rows, *per_beam
+        arguments = *self._state, spectrum, rows, *own._arrays
         if 0 < own.steering.directions <= self._iterated_beams:
             most = self._most_products // own.steering.directions
             self._workers.run(conjugate.iterate, self._scratch, *arguments, most, self._products)

@@ -47,15 +47,20 @@ class BeamOutput:
                 self._fading = self._synthesis.tail(self.beamformer.hop_size)
             self._start(kind)
         self._channels = np.array(pointing.channels, np.int64)
+        self._leading = pointing.channels == list(range(len(pointing.channels)))
         self._spectra = np.zeros((self._beams, self.beamformer.fft_size // 2 + 1), np.complex64)
         self.beamformer.aim(pointing)
 
     def process(self, spectrum: np.ndarray, worst: np.ndarray) -> None:
         """Take the newest hop's (bins, M) spectrum. Raises ``worst`` to each beam's greatest |w|^2."""
-        front, taken = self._front, self._front.analysis.taken
+        front, taken, form = self._front, self._front.analysis.taken, self.beamformer.form
+        if self._leading:
+            worst = worst[: len(self._channels)]
+        else:
+            form = self._form_scattered
         while self._formed < taken:
             self._formed = end = self._formed + front.plan.hop_size
-            spectra = self._form(end, spectrum if end == taken else front.in_use(front.analysis.spectrum(end)), worst)
+            spectra = form(end, spectrum if end == taken else front.in_use(front.analysis.spectrum(end)), worst)
             if spectra is not None:
                 self._synthesise(spectra, end)
 
@@ -84,10 +89,11 @@ class BeamOutput:
 
     def collect_rejected(self) -> tuple[RejectedSound, ...]:
         """The sound events that have given no utterance since the last call. Call it before ``collect``."""
-        rejected: list[RejectedSound] = []
-        for conversation in filter(None, (*self._ended, self.beamformer.conversation)):
-            rejected, conversation.detector.rejected = rejected + conversation.detector.rejected, []
-        return tuple(rejected)
+        rejected: tuple[RejectedSound, ...] = ()
+        for conversation in (*self._ended, self.beamformer.conversation):
+            if conversation and conversation.detector.rejected:
+                rejected, conversation.detector.rejected = (*rejected, *conversation.detector.rejected), []
+        return rejected
 
     def collect(self) -> tuple[np.ndarray, tuple[Utterance, ...], Voice | None]:
         """The (n, beams) samples, the utterances and the voice that have been completed since the last call."""
@@ -99,11 +105,9 @@ class BeamOutput:
             utterances, voice = earlier + utterances, voice or last_words
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces), utterances, voice
 
-    def _form(self, end: int, spectrum: np.ndarray, worst: np.ndarray) -> np.ndarray | None:
-        """The spectra of all the channels, those not in use included."""
+    def _form_scattered(self, end: int, spectrum: np.ndarray, worst: np.ndarray) -> np.ndarray | None:
+        """The spectra of all the channels, where those in use are not the first."""
         channels = self._channels
-        if len(channels) == len(worst):
-            return self.beamformer.form(end, spectrum, worst)
         own = worst.take(channels)
         formed = self.beamformer.form(end, spectrum, own)
         worst.put(channels, own)
@@ -119,7 +123,7 @@ class BeamOutput:
         early = self.given - (end - own.fft_size)
         if early >= len(piece):  # The first frames reach back before what is wanted.
             return
-        piece = piece[early:]
+        piece = piece[early:] if early else piece
         if self._fading:
             (tail, later), (share, rest) = (np.split(part, [len(piece)]) for part in self._fading)
             piece[: len(tail)] += tail - share * piece[: len(tail)]

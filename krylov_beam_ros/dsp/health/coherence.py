@@ -42,7 +42,7 @@ class ChannelCoherence:
         # Levels are forgotten with the window, as everything that shapes the beams is.
         frames = plan.settings.window * plan.hop_size // plan.fft_size
         self._energies = np.zeros((max(2, min(frames, _MOST_FRAMES)), m), np.float32)
-        self._count = 0
+        self._count, self._pairs, self._summed = 0, self.neighbours.ravel(), np.zeros(m, np.float32)
         self.coherence = np.ones(m, np.float32)
         """(M,) each microphone's coherence with the best of its neighbours, 0 to 1."""
         self.has_outlier = False
@@ -52,7 +52,7 @@ class ChannelCoherence:
         """Add an (all bins, M) STFT frame with a ``weight`` from 0 to 1."""
         energies, self._count = self._energies[self._count % len(self._energies)], self._count + 1
         state = (self._crosses, self._totals, energies, self.coherence)
-        least = watch.cohere(spectrum, self._bins, self.neighbours.ravel(), weight, _KEPT, *state)
+        least = watch.cohere(spectrum, self._bins, self._pairs, weight, _KEPT, *state)
         self.has_outlier = least < RELATED and bool(_is_outlier(least, self.coherence.max()))
 
     @property
@@ -76,8 +76,9 @@ class ChannelCoherence:
 
         Adaptive weights take a talker who is too faint on one microphone for an interferer, and cancel it.
         """
-        energies = self._energies.sum(axis=0)
-        ordered = sorted(energy for i, energy in enumerate(energies.tolist()) if i not in faulty)
+        energies = self._summed
+        watch.add_rows(self._energies, energies)
+        ordered = sorted((np.delete(energies, list(faulty)) if faulty else energies).tolist())
         middle, even = ordered[len(ordered) // 2], 10 ** (_EVEN_DB / 10)
         alike = ordered[0] * even > middle and ordered[-1] < middle * even
         if middle < 1e-25 or (alike and not self.has_outlier):

@@ -48,7 +48,7 @@ class FaultDetector:
 
     def __init__(self, channels: int, period_s: float) -> None:
         self._period_s = period_s
-        self._failed_checks = np.zeros(channels, int)
+        self._failed_checks, self._suspects = np.zeros(channels, int), False
         self._usual_db: np.ndarray | float = _SHADE_DB
         """Each channel's excess level when it was last coherent. It is positive where the body shades the others."""
         self._reference_db = -300.0
@@ -70,7 +70,7 @@ class FaultDetector:
         Yields a microphone's index, the event, and a sentence with a place for the time.
         """
         alike = high < low * 10 ** (_LOUD_DB / 10) and not channels.has_outlier
-        if alike and not (self.faults or self._failed_checks.any()):
+        if alike and not (self.faults or self._suspects):
             self._refer_to(10 * math.log10(high))
             self._usual_db = 0.0
             return
@@ -92,7 +92,7 @@ class FaultDetector:
         loud = excess_db > np.maximum(_LOUD_DB, self._usual_db + _HYSTERESIS_DB)
         noisy = (loud | isolated) & (coherence < UNRELATED) & (levels_db > _AUDIBLE_DB + _LOUD_DB)
         self._failed_checks = np.where(dead | noisy, self._failed_checks + 1, 0)
-        known = list(self.faults)
+        known, self._suspects = list(self.faults), bool(self._failed_checks.any())
         for i in known:
             if self._has_recovered(self.faults[i], float(levels_db[i]), float(coherence[i]), noisy[i], incoherent[i]):
                 del self.faults[i]

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from ...kernels import watch
 from ..plan import Plan
 from ..results import Notice
+from ..ring import recent_rows
 from ..stft import Analysis
 from ..wiring.causes import named
-from ..wiring.watch import GeometryWatch, SkewWatch
+from ..wiring.watch import GeometryWatch, SyncWatch
 from .coherence import ChannelCoherence
 from .faults import Fault, FaultDetector
 
@@ -28,7 +31,7 @@ class Monitor:
         self._period_s = self.period / plan.sample_rate
         self._statistics = np.zeros((watch.STATISTICS, plan.array.size), np.float32)
         self._coherence, self._detector = ChannelCoherence(plan), FaultDetector(plan.array.size, self._period_s)
-        self._geometry, self._skew = GeometryWatch(plan), SkewWatch(plan, self.period)
+        self._geometry, self._sync = GeometryWatch(plan), SyncWatch(plan, self.period)
         self._runs: dict[str, tuple[float, float, bool]] = {}
         self.levels: np.ndarray | None = None
         """(M,) the microphones' relative amplitudes, if they differ."""
@@ -40,7 +43,7 @@ class Monitor:
                 "at another, directions will be wrong; write that as the samplingRate of its source.xml.",
             )
 
-    @property
+    @cached_property
     def faults(self) -> dict[int, Fault]:
         """The microphones to leave out, by index."""
         return self._detector.faults
@@ -89,12 +92,12 @@ class Monitor:
             for i, event, text in self._detector.process(self._statistics[watch.VARIANCE], low, high, self._coherence):
                 channel = self._array.channel_map[i]
                 self._notify(f"channel_{channel}_{event}", f"The microphone on channel {channel} {text.format(time_s)}")
-        if notice := self._skew.process(analysis):
+        if notice := self._sync.process(analysis):
             self.notices.append(notice)
         new_faults = before != list(self.faults)
         if new_faults and not self._geometry.finished:
             self._geometry = GeometryWatch(self._plan, self.faults)
-        elif not (self._geometry.finished or self._skew.out_of_step) and (notice := self._geometry.process(spectrum)):
+        elif not (self._geometry.finished or self._sync.out_of_step) and (notice := self._geometry.process(spectrum)):
             self.notices.append(notice)
         # Focusing and measured responses bring their levels, tones have too few bins for an estimate, and
         # delay-and-sum cancels nothing.
@@ -112,8 +115,7 @@ class Monitor:
         history, end = analysis.history, analysis.taken
         if not self._array.gains:
             return watch.measure(history, end, self.period, self._statistics)
-        samples = history.take(np.arange(end - self.period, end) % len(history), axis=0)
-        samples /= np.array(self._array.gains, np.float32)
+        samples = recent_rows(history, end - self.period, self.period) / np.array(self._array.gains, np.float32)
         _, _, offset, clipped, twin = watch.measure(samples, self.period, self.period, self._statistics)
         variances = self._statistics[watch.VARIANCE]
         variances *= self._array.full_scale**2

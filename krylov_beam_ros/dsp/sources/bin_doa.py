@@ -29,6 +29,9 @@ _WHITENED = 0.4
 """What a vote from under stationary noise counts. More gives stray tracks in the speech benchmark's ``fan``."""
 _NEGLIGIBLE = 1e-5
 """Votes under this share of a good one are skipped, to save CPU time."""
+_SOUND_SHARE = 0.01
+"""Of the bins, in the mean of two frames, that stand out of the noise when there is a sound. Higher saves CPU time
+in a restless room, and misses faint words."""
 
 
 class DirectionVotes:
@@ -63,7 +66,8 @@ class DirectionVotes:
         self._weigh_bins(sizes * np.sqrt(2 / plan.array.dimensions))
         self.good_vote = float(self._weighting[:, bin_doa.BIN_WEIGHT].max()) * min(1.0, 4 / len(live)) ** 0.5
         """The weight of one bin that holds one source clearly. With more microphones a close fit is rarer."""
-        if len(live) < min(3, plan.array.size):  # What is left of the array cannot tell the grid's points apart.
+        self._resolves = len(live) >= min(3, plan.array.size)
+        if not self._resolves:  # What is left of the array cannot tell the grid's points apart.
             self._weighting[:, bin_doa.BIN_WEIGHT :: bin_doa.WEIGHTING_SIZE] = 0
         self.reset()
 
@@ -99,7 +103,9 @@ class DirectionVotes:
 
     def reset(self) -> None:
         """Forget the frames."""
-        self._frame = 0
+        self._frame, self._foreground = 0, 0.0
+        self.quiet_frames = 0
+        """For so many frames there has been nothing but diffuse, stationary noise."""
         self.whitener.reset()
         if self._aliases:
             self._aliases.reset()
@@ -117,7 +123,9 @@ class DirectionVotes:
         """
         state = (self._recent, self._levels, self._work, self._probes, self._ballots)
         bin_doa.prepare(spectrum, self._bins, self._frame, self._leaks, self._whiteners, *state)
-        self.whitener.process(self._frame, self._recent, self._levels, self._probes, self._ballots)
+        foreground = self.whitener.process(self._frame, self._recent, self._levels, self._probes, self._ballots)
+        sounds = foreground + self._foreground > 2 * _SOUND_SHARE * len(self._bins)
+        self._foreground, self.quiet_frames = foreground, 0 if sounds else self.quiet_frames + 1
         if own_voice is not None:
             mute(
                 own_voice, self._bins, self._frame % bin_doa.BATCH * bin_doa.BALLOT_SIZE + bin_doa.PURITY, self._ballots
@@ -125,8 +133,8 @@ class DirectionVotes:
         self._frame += 1
         if self._frame % bin_doa.BATCH:
             return False
-        if self._tones:
-            self._tones.process(spectrum, own_voice)
+        if self._tones and self._tones.process(spectrum, own_voice):
+            self.quiet_frames = 0
         return True
 
     def count(self) -> np.ndarray:
@@ -137,7 +145,7 @@ class DirectionVotes:
         else:
             bin_doa.choose(*arguments)
         bin_doa.tally(*arguments, self._weighting, _NEGLIGIBLE * self.good_vote, *self._places, self._tally)
-        if self._tones and self._weighting[0, bin_doa.BIN_WEIGHT].any():
+        if self._tones and self._resolves:
             self._tones.add_to(self._tally, bin_doa.BATCH * self.good_vote)
         self.whitener.refresh()
         return self._tally

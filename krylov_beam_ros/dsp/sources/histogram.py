@@ -88,6 +88,12 @@ class DoaHistogram:
         """What must turn when the array does: (maps, rows, G) arrays whose first three rows are a vector."""
         return (self._maps,)
 
+    def evidence(self) -> np.ndarray:
+        """A copy of ``slow``, in which negligible values are 0."""
+        out = np.empty(len(self._grid), np.float32)
+        histogram.copy_over(self.slow, 1e-12, out)
+        return out
+
     def set_thresholds(self, scale: float, mask_sectors_deg: tuple[float, ...]) -> None:
         """Multiply the CFAR thresholds by ``scale``, and withhold the peaks inside the sectors."""
         masks = Masks(mask_sectors_deg, self._cones, self._grid, self.nearness)

@@ -31,6 +31,9 @@ _LEAD, _LEADING_SHARE = 1.26, 0.14
 
 _VOTES_AGE = 0.5
 """The mean age of a batch's votes at its last frame, in batches."""
+_QUIET_FRAMES, _IDLE_THINNING = 125, 4
+"""After so many frames of only diffuse, stationary noise, usually 2 s, the stream is quiet: the noise is then learned.
+One batch in so many is counted from there on. More delays a source that is too faint to stand out."""
 
 
 class _GridState:
@@ -70,9 +73,13 @@ class Localiser:
         self._batch_s = BATCH * self._stride / plan.sample_rate
         self._state: _GridState | None = None
         self._tracker = Tracker()
-        self._spectra_due = self._batches_due = 0
+        self._spectra_due = self._batches_due = self._idle_batches = 0
+        self._next_scan = 0.0
+        """No spectrum is due before this sample."""
         self.poses = PoseHistory()
         """The engine fills and advances it."""
+        self.quiet = False
+        """Whether there has lately been nothing but diffuse, stationary noise."""
 
     @property
     def sources(self) -> tuple[Source, ...]:
@@ -89,7 +96,8 @@ class Localiser:
 
     def reset(self) -> None:
         """Forget the stream."""
-        self._spectra_due = self._batches_due = 0
+        self._spectra_due = self._batches_due = self._idle_batches = 0
+        self.quiet, self._next_scan = False, 0.0
         self._tracker.reset()
         self.poses = PoseHistory()
         if self._state:
@@ -100,9 +108,9 @@ class Localiser:
         """Switch to a plan and a set of microphones. The tracks go on, unless the array now faces another way."""
         if new_steering and not np.allclose(front(plan.array, plan.settings), front(plan.array, self._plan.settings)):
             self._tracker.limit(Settings(scan_rate_hz=0))  # They would follow their sources' mirror images.
-        self._plan, settings = plan, plan.settings
+        self._plan, settings, self._next_scan = plan, plan.settings, 0.0
         if new_steering or not settings.scan_rate_hz:
-            self._state = None
+            self._state, self.quiet = None, False
         if settings.scan_rate_hz:
             self._state = self._state or _GridState(plan, live, self._batch_s)
             self._state.histogram.set_thresholds(settings.source_threshold, settings.mask_sectors_deg)
@@ -125,27 +133,39 @@ class Localiser:
         state, plan = self._state, self._plan
         if state is None:
             return None
-        if taken >= plan.fft_size and taken % self._stride == 0 and state.voters.process(spectrum, own_voice):
-            self._batches_due += 1
-            if self._batches_due >= thinning:
-                if self.poses.latest:
-                    self._move(state, time_s)
-                state.histogram.add(state.voters.count())
-                elapsed_s, has_power = self._batches_due * self._batch_s, partial(state.has_power, bank)
-                self._tracker.update(state.histogram, plan.settings, time_s, elapsed_s, has_power)
-                self._batches_due = 0
+        if taken >= plan.fft_size and taken % self._stride == 0:
+            is_complete = state.voters.process(spectrum, own_voice)
+            self.quiet = state.voters.quiet_frames > _QUIET_FRAMES and self._tracker.is_empty
+            if is_complete:
+                self._track(state, bank, time_s, thinning)
+        if taken < self._next_scan:
+            return None
         rate = plan.settings.scan_rate_hz / plan.sample_rate
-        if math.floor(taken * rate + 1e-9) == math.floor((taken - plan.hop_size) * rate + 1e-9):
+        scans = math.floor(taken * rate + 1e-9)
+        self._next_scan = (scans + 1) / rate - plan.hop_size / 2
+        if scans == math.floor((taken - plan.hop_size) * rate + 1e-9):
             return None
         self._spectra_due += 1
         if self._spectra_due < thinning:
             return None
         self._spectra_due = 0
         grid, power_db = plan.grid, bank.power_db(state.steering, state.coarray)
-        evidence = np.where(state.histogram.slow > 1e-12, state.histogram.slow, np.float32(0))
-        sources = self.sources
+        evidence, sources = state.histogram.evidence(), self.sources
         positions = self._tracker.positions(sources) if self.poses.given else None
         return Spectrum(time_s, grid.azimuth_deg, grid.elevation_deg, power_db, evidence, sources, positions)
+
+    def _track(self, state: _GridState, bank: SubbandBeamformer, time_s: float, thinning: int) -> None:
+        """Count a batch's votes, and update the tracks."""
+        self._idle_batches = self._idle_batches + 1 if self.quiet else 0
+        self._batches_due += self._idle_batches % _IDLE_THINNING == 0
+        if self._batches_due < thinning:
+            return
+        if self.poses.latest:
+            self._move(state, time_s)
+        state.histogram.add(state.voters.count())
+        elapsed_s, has_power = self._batches_due * self._batch_s, partial(state.has_power, bank)
+        self._tracker.update(state.histogram, self._plan.settings, time_s, elapsed_s, has_power)
+        self._batches_due = 0
 
     def _move(self, state: _GridState, time_s: float) -> None:
         """Bring the tracks and the histogram to where the array was when this batch's votes were cast."""

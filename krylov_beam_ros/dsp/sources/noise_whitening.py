@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...kernels import packing
@@ -37,10 +39,15 @@ class NoiseWhitener:
 
     def process(
         self, frame: int, recent: np.ndarray, levels: np.ndarray, probes: np.ndarray, ballots: np.ndarray
-    ) -> None:
-        """Update the SCMs by a frame that ``bin_doa.prepare`` has taken, and whiten the bins that noise dominates."""
+    ) -> float:
+        """Update the SCMs by a frame that ``bin_doa.prepare`` has taken, and whiten the bins that noise dominates.
+
+        Returns how many bins stand out of diffuse noise. That is infinity beside directional noise, under which the
+        beams find far fainter sounds than this does, and for an array that is too large to have the SCMs.
+        """
         state = (self._inverses, self._scms, self._state, self._work)
-        noise_whitening.separate(frame, recent, levels, *state, probes, ballots)
+        count: float = noise_whitening.separate(frame, recent, levels, *state, probes, ballots)
+        return count if len(self._scms) and not self._whitens else math.inf
 
     def refresh(self) -> None:
         """Invert the SCMs of the next few bins. Call it between batches, once their votes are counted."""

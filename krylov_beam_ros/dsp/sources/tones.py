@@ -29,14 +29,15 @@ class ToneVotes:
         """Forget the frames."""
         self._powers, self._point, self._layers = np.zeros((2, len(self._bins)), np.float32), -1, 1
 
-    def process(self, spectrum: np.ndarray, own_voice: np.ndarray | None) -> None:
-        """Take the last frame of a batch, as ``DirectionVotes.process`` does."""
+    def process(self, spectrum: np.ndarray, own_voice: np.ndarray | None) -> bool:
+        """Take the last frame of a batch, as ``DirectionVotes.process`` does. Returns whether it has a new tone."""
         place, self._point = tones.loudest(spectrum, self._bins, self._first, self._powers), -1
         if place >= 0 and (own_voice is None or own_voice[self._bins[place]] < 0.5):
             lobe = 1 / (self._wavenumber * self._bins[place]) ** 2
             given = (spectrum, self._bins, place, self._steering.vectors, self._places, lobe)
             self._point = tones.locate(*given, self._fits)
             self._layers = 2 if self._powers[0, place] > _NEW * self._powers[1, place] else 1
+        return self._point >= 0 and self._layers == 2
 
     def add_to(self, tally: np.ndarray, weight: float) -> None:
         """Add that frame's vote, if it has one, to a batch's (TALLY_SIZE, G) votes."""

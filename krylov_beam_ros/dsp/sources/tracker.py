@@ -63,6 +63,11 @@ class Tracker:
         self._located = False
         self._turn_deg_s = 0.0
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether there is no track, not even a tentative one."""
+        return not self._tracks
+
     def move(self, pose: Pose, measured: bool, elapsed_s: float) -> Quaternion | None:
         """Take the array's pose at the next batch. Returns how the room has turned, as the array sees it, if at all."""
         last, self._pose, self._located = self._pose or pose, pose, measured

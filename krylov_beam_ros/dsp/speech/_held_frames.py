@@ -19,8 +19,9 @@ class HeldFrames:
 
     def __init__(self, framing: Framing, microphones: int, first_frame: int) -> None:
         count, tiles = BATCH * math.ceil((LOOKBACK_FRAMES + WAIT_FRAMES + 2) / BATCH), packing.tiles_for(framing.bins)
-        self._ring = packing.zeros(count * tiles, microphones).reshape(count, tiles, microphones, -1)
-        self._frames = list(self._ring)
+        self.tiles = packing.zeros(count * tiles, microphones)
+        """Those of all the frames. Frame i is in place i modulo their number."""
+        self._frames, self._batches = np.split(self.tiles, count), np.split(self.tiles, count // BATCH)
         self._echoes = [0.0] * count
         self.first_frame, self.newest = first_frame, first_frame - 1
 
@@ -36,7 +37,7 @@ class HeldFrames:
 
     def batch(self, first: int) -> np.ndarray:
         """The tiles of ``BATCH`` frames, one after the other, from a multiple of that on."""
-        return self._ring[first % len(self._frames) :][:BATCH].reshape(-1, *self._ring.shape[2:])
+        return self._batches[first % len(self._frames) // BATCH]
 
     def __getitem__(self, frame: int) -> tuple[np.ndarray, float]:
         return self._frames[frame % len(self._frames)], self._echoes[frame % len(self._frames)]

@@ -21,12 +21,16 @@ _HOLD_S = 0.45
 _MICROPHONE = -1
 
 
+def _joined(pieces: list[np.ndarray]) -> np.ndarray:
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+
 class Conversation:
     """Takes the beams' cues and samples hop by hop, and keeps what they finish until it is collected."""
 
     def __init__(self, front: FrontEnd, framing: Framing, first: int) -> None:
         self._front, self._framing = front, framing
-        self._beams = front.plan.beam_count
+        self._beams, self._origin = front.plan.beam_count, round(front.origin * VOICE_RATE / front.plan.sample_rate)
         self._held = HeldBeams(framing.sample_rate, framing.hop_size, first)
         self.detector = UtteranceDetector(front, framing, self._held)
         self._talkers = self.detector.talkers
@@ -72,7 +76,7 @@ class Conversation:
     def add(self, beams: np.ndarray, first: int) -> None:
         """Take the beams' next samples, from the input's ``first`` on."""
         front = self._front
-        self._held.add(beams, front.analysis.history, int(front.live[0]), first)
+        self._held.add(beams, front.analysis.history, front.live.item(0), first)
         self._extend_voice(self._held.end - _VOICE_DELAY)
 
     def end_utterances(self) -> None:
@@ -99,13 +103,13 @@ class Conversation:
         utterances, self.detector.utterances = tuple(self.detector.utterances), []
         if not self._voice:
             return utterances, None
-        samples, rows = (own[0] if len(own) == 1 else np.concatenate(own) for own in (self._voice, self._rows))
-        self._voice, self._rows, talkers = [], [], self._talkers
-        first = round(self._front.origin * VOICE_RATE / self._front.plan.sample_rate) + self._given - len(samples)
-        speaking = tuple([own in talkers and talkers[own].segmenter.speaking for own in range(self._beams)])
-        holds = self._selected in talkers and speaking[self._selected]
+        samples, rows, talkers = _joined(self._voice), _joined(self._rows), self._talkers
+        self._voice, self._rows, speaking = [], [], [False] * self._beams
+        for channel, talker in talkers.items():
+            speaking[channel] = talker.segmenter.speaking
+        source_id = talkers[self._selected].source_id if self._selected in talkers and speaking[self._selected] else -1
         return utterances, Voice(
-            samples, first, talkers[self._selected].source_id if holds else -1, rows[:, 1:], speaking
+            samples, self._origin + self._given - len(samples), source_id, rows[:, 1:], tuple(speaking)
         )
 
     def _select_talker(self, time_s: float) -> None:

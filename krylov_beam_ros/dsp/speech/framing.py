@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from ...errors import InputError
 
@@ -25,7 +26,7 @@ class Framing:
     hop_size: int
     overlap: int
 
-    @property
+    @cached_property
     def fft_size(self) -> int:
         """Also the most samples from an input sample to its beam."""
         return self.overlap * self.hop_size

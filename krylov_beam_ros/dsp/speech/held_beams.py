@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from ...kernels.echo.ring import PHASES
+from ...kernels.speech.samples import hold
 from ..results import VOICE_RATE
-from ..ring import SPEECH, Ring, recent_rows
+from ..ring import SPEECH, Ring
 
 _HELD_S = 36.0
 """The longest utterance, and the longest pause after it."""
@@ -45,16 +46,17 @@ class HeldBeams:
 
     def add(self, beams: np.ndarray, history: np.ndarray, microphone: int, first: int) -> None:
         """Take (n, beams) at the input's rate from its sample ``first`` on, and a microphone of the STFT's ring."""
-        if beams.shape[1] >= len(self._columns):
+        given = self._given
+        if beams.shape[1] >= given.channels:
             self.widen(beams.shape[1])
-        rows, columns = np.zeros((len(beams), len(self._columns)), np.float32), self._columns
-        rows[:, 0] = recent_rows(history, first, len(beams))[:, microphone]
-        rows[:, 1 : 1 + beams.shape[1]] = beams
-        self._given.put(first, rows, 0, len(rows), columns)
-        if self._step != 1 and (count := math.ceil((self._given.end - self._reach) / self._step) - self.end) > 0:
-            rows = np.empty((count, len(columns)), np.float32)
-            self._given.read(self.end / VOICE_RATE, VOICE_RATE, SPEECH, rows)
-            self._held.put(self.end, rows, 0, count, columns)
+        if first > given.end:
+            given.move_end(first)
+        hold(beams, history, microphone, first, given.samples)
+        given.end = first + len(beams)
+        if self._step != 1 and (count := math.ceil((given.end - self._reach) / self._step) - self.end) > 0:
+            rows = np.empty((count, given.channels), np.float32)
+            given.read(self.end / VOICE_RATE, VOICE_RATE, SPEECH, rows)
+            self._held.put(self.end, rows, 0, count, self._columns)
 
     def jump(self, count: int) -> None:
         """Pass over ``count`` silent samples of the input."""
@@ -73,7 +75,7 @@ class HeldBeams:
 
     def rows(self, start: int, end: int, columns: int | slice) -> np.ndarray:
         """A copy."""
-        return np.ascontiguousarray(self._held.copy(start, end - start)[:, columns])
+        return self._held.copy(start, end - start, columns)
 
 
 def resampled(samples: np.ndarray, first: int, sample_rate: float, start: int, end: int) -> np.ndarray:

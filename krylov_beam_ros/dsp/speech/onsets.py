@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from statistics import fmean
 
 import numpy as np
 
@@ -17,7 +19,8 @@ from ...kernels.simd import LANES
 from ...kernels.speech import onsets
 from ...kernels.speech.sums import BATCH
 from ..array.grid import make_grid
-from ..array.steering import SteeringModel, packed_coherence
+from ..array.steering import SteeringModel, packed_coherence, paired
+from ..beams.mpdr import condition_limit
 from ..front_end import FrontEnd
 from ..results import VOICE_RATE
 from ..stft import Synthesis
@@ -56,7 +59,7 @@ _NEAR = 0.33
 class _Whitening:
     scms: np.ndarray
     """Of all bins. The other two are as ``kernels.speech.onsets.whiten`` makes them, for the scanned band."""
-    factors: np.ndarray
+    inverses: np.ndarray
     gains: np.ndarray
 
 
@@ -78,6 +81,8 @@ class _Followed:
     whitening: _Whitening
     response: np.ndarray
     """(directions,) summed over the active frames."""
+    best: int
+    """Its highest point."""
     direct: DirectSound
     formed: int
     spectra: dict[int, np.ndarray]
@@ -93,29 +98,37 @@ class OnsetDetector:
         array, centred = front.plan.array, model.centred - model.centred.mean(axis=0)
         step_deg = _GRID_STEP_DEG / (2 if array.dimensions == 1 else 1)
         grid = make_grid(array, replace(front.plan.settings, scan_azimuth_step_deg=step_deg))
-        self._directions, self._both_sides = grid.directions, grid.both_sides
+        self._directions = np.array(grid.directions, np.float64, order="C")
+        # A mirror image is as near as the array hears it, and the mean of the two would lie between them.
+        self._least_cosine = math.cos(2 * _NEAR) if grid.both_sides else -2.0
         _, sizes, axes = np.linalg.svd(centred, full_matrices=False)
-        self._view = axes.T * np.minimum(2 * sizes / (sizes[0] or 1.0), 1.0)
-        self._seen = self._as_seen(self._directions)
+        view = (axes * np.minimum(2 * sizes / (sizes[0] or 1.0), 1.0)[:, None]).tolist()
+        self._as_seen = lru_cache(partial(_as_seen, view))
+        self._seen = np.array([self._as_seen(*direction) for direction in self._directions.tolist()])
         radians = model.radians_per_metre * math.sqrt(np.sum(centred**2) / m) + 1e-12
         top_hz = np.clip(_MOST_RADIANS / radians * framing.spacing_hz, _LEAST_TOP_HZ, _BAND_HZ[1])
-        low, high = (min(round(hz / framing.spacing_hz), framing.bins) // LANES for hz in (_BAND_HZ[0], top_hz))
-        self._band, self._threshold = slice(low, high), _THRESHOLD * LANES * (high - low)
-        self._steering = model.towards(self._directions, np.arange(low * LANES, high * LANES)).vectors
+        low, high = (min(round(hz / framing.spacing_hz), framing.bins) for hz in (_BAND_HZ[0], top_hz))
+        self._band = slice(low // LANES, packing.tiles_for(high))
+        bins = np.arange(self._band.start * LANES, self._band.stop * LANES)
+        self._weights = ((bins >= low) * (bins < high) / (_THRESHOLD * (high - low))).astype("f4").reshape(-1, 1, LANES)
+        steering = paired(model.towards(self._directions, bins))
+        self._steering, self._twins = steering.vectors, steering.twins()
         self._hop_s = framing.hop_size / framing.sample_rate
         self._keep = math.exp(-BATCH * self._hop_s / (_MEMORY_S * math.sqrt(max(1.0, m / 4))))
         tiles = packing.tiles_for(framing.bins)
         self._scms = packing.zeros(tiles, m * (m + 1) // 2)
-        self._work = packing.zeros(2, max(m, BATCH, len(self._directions)))
-        self._smoothed = np.zeros(len(self._directions), np.float32)
+        self._work = packing.zeros(2, max(m * (m + 1) // 2, BATCH, len(self._directions)))
+        self._smoothed, self._response = np.zeros((2, len(self._directions)), np.float32)
         self._quiet = np.zeros(len(self._directions), np.int64)
         """For each direction, the last frame in which its response was low."""
         self._whitening = self._diffuse = self._whiten(packed_coherence(model, tiles))
-        self._frame, self._started = -1, False
+        self._frame, self._best, self._started = -1, 0, False
         self._direct, self._power, self._is_direct = DirectSound(_STEP_FRAMES * self._hop_s), 0.0, True
         self._followed: dict[Onset, _Followed] = {}
         self.peak: np.ndarray | None = None
         """The (3,) direction of a new sound in the frame that was scanned last, if there is one."""
+        self.idle = self._was_idle = False
+        """While the owner sets this, frames only update the SCM; and the last few wait, as a sound may have begun."""
 
     def scan(self, wait: bool = True) -> Iterator[float]:
         """Scan the frames that have been held since the last call, and yield the time of each.
@@ -125,22 +138,24 @@ class OnsetDetector:
         held = self._held
         if not (self._started or self._start(_FIRST_FRAMES if wait else 2 * BATCH)):
             return
-        for frame in range(max(self._frame + 1, held.oldest), held.newest + 1)[: _CATCH_UP_FRAMES if wait else None]:
+        end = held.newest + 1 - (_CATCH_UP_FRAMES if self.idle and wait else 0)
+        for frame in range(max(self._frame + 1, held.oldest), end)[: _CATCH_UP_FRAMES if wait else None]:
             self._frame = frame
             if (frame + 1) % BATCH == 0 and (first := frame + 1 - _LAG_FRAMES - BATCH) >= held.oldest:
                 onsets.update_scms(held.batch(first), self._keep, _LOUDEST, self._work, self._scms)
-            if frame % _REFRESH_FRAMES == 0:
-                self._whitening = self._whiten(self._scms.copy())
-            if self._frame % _STEP_FRAMES == 0:
-                clean = held[frame][0][self._band]
-                self._power = float(np.vdot(clean, clean))
+            if self.idle and wait:
+                self._was_idle, self.peak = True, None
+                continue
+            if self._was_idle:
+                self._smoothed[:], self._quiet[:] = 0, frame - _STEP_FRAMES
+            if frame % _REFRESH_FRAMES == 0 or self._was_idle:
+                self._whitening, self._was_idle = self._whiten(self._scms.copy()), False
+            if frame % _STEP_FRAMES == 0:
+                response, smoothed = self._respond(self._whitening, frame), self._smoothed
                 self._is_direct = self._direct.process(self._power)
-                response = self._respond(self._whitening, frame)
-                self._smoothed += _SMOOTHING * (response - self._smoothed)
-                np.putmask(self._quiet, self._smoothed < _ACTIVE / 2, self._frame)
-                best = self._smoothed.argmax()
-                self.peak = self._directions[best] if min(self._smoothed[best], response[best]) > 1 else None
-                yield self._framing.centre_s(self._frame)
+                self._best = best = onsets.smooth(response, _SMOOTHING, _ACTIVE / 2, frame, smoothed, self._quiet)
+                self.peak = self._directions[best] if smoothed.item(best) > 1 and response.item(best) > 1 else None
+                yield self._framing.centre_s(frame)
 
     def _start(self, least_frames: int) -> bool:
         """Make the first SCM. The first batch is left out, and not scanned: its frames are partly empty."""
@@ -158,23 +173,23 @@ class OnsetDetector:
 
         It is if the level is decaying, or if the peak vanishes under whitening for a diffuse field.
         """
-        time_s, best = self._framing.centre_s(self._frame), self._smoothed.argmax()
+        time_s, best = self._framing.centre_s(self._frame), self._best
         if not any(
             onset.strength_s > STRONG_ONSET_S and time_s < onset.first_s + 2 * _MEMORY_S for onset in self._followed
         ):
             return False
         whitening = replace(self._diffuse, scms=self._whitening.scms)
-        frames = range(self._frame, self._frame - 3 * _STEP_FRAMES, -_STEP_FRAMES)
-        return not self._is_direct or np.mean([self._respond(whitening, own)[best] for own in frames]).item() < _ACTIVE
+        frames = range(self._frame - 2 * _STEP_FRAMES, self._frame + 1, _STEP_FRAMES)
+        return not self._is_direct or fmean(self._respond(whitening, own).item(best) for own in frames) < _ACTIVE
 
     def open(self) -> Onset:
         """Start following the sound at ``peak``."""
         time_s, response = self._framing.centre_s(self._frame), self._smoothed / _SMOOTHING
-        first = max(self._quiet.item(response.argmax()), self._frame - 2 * _LAG_FRAMES)
+        first = max(self._quiet.item(self._best), self._frame - 2 * _LAG_FRAMES)
         onset = Onset(self._framing.centre_s(first), time_s, np.zeros(3), 0.0)
         direct = DirectSound(_STEP_FRAMES * self._hop_s)
-        self._followed[onset] = _Followed(self._whitening, response, direct, first, {})
-        self._locate(onset, response)
+        self._followed[onset] = _Followed(self._whitening, response, self._best, direct, first, {})
+        self._locate(onset)
         return onset
 
     def follow(self, onset: Onset, forms: bool) -> float:
@@ -184,11 +199,11 @@ class OnsetDetector:
         """
         own, strength_s = self._followed[onset], onset.strength_s
         response = self._respond(own.whitening, self._frame)
-        height = max(response.item(own.response.argmax()), 0.0)
+        height = max(response.item(own.best), 0.0)
         if own.direct.process(height * self._power) and height > _ACTIVE:
             own.response += response
             onset.last_s = self._framing.centre_s(self._frame)
-            self._locate(onset, own.response)
+            self._locate(onset)
         lead = math.ceil(LEAD_S / self._hop_s) + self._framing.overlap
         if not forms:
             own.formed = self._frame
@@ -207,73 +222,61 @@ class OnsetDetector:
         frames = range(math.floor(start_s / self._hop_s), math.floor(end_s / self._hop_s) + framing.overlap + 2)
         self._beamform(onset, frames)
         spectra, synthesis = self._followed[onset].spectra, Synthesis(1, framing.fft_size, framing.hop_size)
-        spectrum = np.zeros((1, framing.fft_size // 2 + 1), np.complex64)
-        samples = np.empty((len(frames), framing.hop_size, 1), np.float32)
-        for frame, hop in zip(frames, samples):
-            spectrum[0, : framing.bins] = spectra.get(frame, 0)
-            synthesis.add(spectrum, hop)
+        formed = np.zeros((len(frames), framing.fft_size // 2 + 1), np.complex64)
+        for frame in spectra.keys() & frames:
+            formed[frame - frames.start, : framing.bins] = spectra[frame]
+        samples = synthesis.add_frames(formed)
         for old in [frame for frame in spectra if frame < self._frame - _MOST_FORMED_S / self._hop_s]:
             del spectra[old]
         first, span = frames.start * framing.hop_size - framing.fft_size, (start_s * VOICE_RATE, end_s * VOICE_RATE)
-        return resampled(samples.ravel(), first, framing.sample_rate, *map(round, span))
+        return resampled(samples, first, framing.sample_rate, *map(round, span))
 
     def near(self, direction: np.ndarray, other: np.ndarray) -> bool:
         """Whether two (3,) directions are one talker's."""
-        return self.nearest(direction, other[None]) is not None
+        return math.dist(self._as_seen(*direction.tolist()), self._as_seen(*other.tolist())) < _NEAR
 
     def nearest(self, direction: np.ndarray, others: np.ndarray) -> int | None:
         """Which of (n, 3) directions is the same talker's, if any is."""
-        if not len(others):
-            return None
-        seen = self._as_seen(np.concatenate([others, direction[None]]))
-        distances = np.square(seen[:-1] - seen[-1]).sum(axis=1)
-        return int(distances.argmin()) if distances.min() < _NEAR**2 else None
+        seen = self._as_seen(*direction.tolist())
+        distances = [math.dist(seen, self._as_seen(*other)) for other in others.tolist()]
+        return distances.index(least) if (least := min(distances, default=_NEAR)) < _NEAR else None
 
-    def _as_seen(self, directions: np.ndarray) -> np.ndarray:
-        """What the array hears of (n, 3) directions. A room smears elevation, so it counts half."""
-        flattened = directions * (1.0, 1.0, 0.5)
-        return flattened / np.sqrt(np.square(flattened).sum(axis=1, keepdims=True)) @ self._view
-
-    def _locate(self, onset: Onset, response: np.ndarray) -> None:
-        """The DOA is the centroid of the response's top."""
-        best = int(response.argmax())
-        near = np.square(self._seen - self._seen[best]).sum(axis=1) < _NEAR**2
-        if self._both_sides:  # The mirror image is as near, and the mean of the two would lie between them.
-            near &= self._directions @ self._directions[best] > math.cos(2 * _NEAR)
-        total = (near * np.maximum(response - 0.8 * response[best], 0.0)) @ self._directions
-        onset.direction = total / length if (length := math.hypot(*total)) else self._directions[best]
-        onset.strength_s = response.item(best) * _STEP_FRAMES * self._hop_s
+    def _locate(self, onset: Onset) -> None:
+        own = self._followed[onset]
+        own.best, *direction = onsets.centroid(own.response, self._directions, self._seen, _NEAR, self._least_cosine)
+        onset.direction, onset.strength_s = (
+            np.array(direction),
+            own.response.item(own.best) * _STEP_FRAMES * self._hop_s,
+        )
 
     def _whiten(self, scms: np.ndarray) -> _Whitening:
-        m, tiles = self._microphones, len(self._steering)
-        factors, gains = packing.zeros(tiles, scms.shape[1]), packing.zeros(tiles, len(self._directions), 1)
-        onsets.whiten(scms[self._band], self._steering, m, _LOADING / m, self._work, factors, gains)
-        return _Whitening(scms, factors, gains)
+        loading, tiles = _LOADING / self._microphones, len(self._steering)
+        inverses, gains = packing.zeros(tiles, scms.shape[1]), packing.zeros(tiles, len(self._directions), 1)
+        onsets.whiten(scms[self._band], self._steering, self._twins, loading, self._work, inverses, gains)
+        return _Whitening(scms, inverses, gains)
 
     def _respond(self, whitening: _Whitening, frame: int) -> np.ndarray:
-        """(directions,) a held frame's response, over the threshold."""
-        response = np.zeros_like(self._smoothed)
-        given = (whitening.scms[self._band], whitening.factors, whitening.gains, self._steering)
-        onsets.respond(self._held[frame][0][self._band], *given, self._work, response)
-        return response / self._threshold
+        """(directions,) a held frame's response over the threshold, which the next call overwrites. Sets its power."""
+        given = (whitening.scms, whitening.inverses, whitening.gains, self._steering, self._twins, self._weights)
+        self._power = onsets.respond(self._held[frame][0], self._band.start, *given, self._work, self._response)
+        return self._response
 
     def _beamform(self, onset: Onset, frames: range) -> None:
         """Form an onset's MVDR beam in those of ``frames`` that are held, for its DOA as it is known now.
 
         The loading bounds the condition number by the trace, which holds the WNG floor (Kantorovich's inequality).
         """
-        own, bins, m = self._followed[onset], self._framing.bins, self._microphones
+        own, bins = self._followed[onset], self._framing.bins
         if not (frames := range(max(frames.start, self._held.oldest), min(frames.stop, self._frame + 1))):
             return
-        scms, lower = np.zeros((bins, m, m), np.complex128), np.tril_indices(m)
-        packed = packing.unpack(own.whitening.scms, bins)
-        scms[:, lower[1], lower[0]], scms[:, lower[0], lower[1]] = packed.conj(), packed
-        scms /= np.trace(scms, axis1=1, axis2=2).real[:, None, None] + 1e-30
-        loss = 10 ** (self._front.plan.settings.speech_wng_loss_db / 10)
-        loading = max(_LOADING / m, 1 / (2 * (loss - 1 + math.sqrt(loss * (loss - 1))) + 1e-9))
-        steering = packing.unpack(self._model.towards(onset.direction[None], np.arange(bins)).vectors, bins)
-        weights = np.linalg.solve(scms + loading * np.eye(m), steering[:, :, None])
-        weights = weights.conj() / np.sum(steering[:, :, None] * weights.conj(), axis=1, keepdims=True)
-        snapshots = np.concatenate([self._held[frame][0] for frame in frames], axis=1)
-        snapshots = packing.unpack(snapshots, bins).reshape(bins, len(frames), m)
-        own.spectra.update(zip(frames, (snapshots @ weights.astype(np.complex64))[:, :, 0].T))
+        bound = 1 / (condition_limit(self._front.plan.settings.speech_wng_loss_db) - 1 + 1e-9)
+        steering = self._model.towards(onset.direction[None], np.arange(bins)).vectors
+        formed, loading = np.empty((len(frames), bins), np.complex64), max(_LOADING / self._microphones, bound)
+        onsets.beamform(self._held.tiles, frames.start, own.whitening.scms, steering, loading, self._work, formed)
+        own.spectra.update(zip(frames, formed))
+
+
+def _as_seen(view: list[list[float]], x: float, y: float, z: float) -> list[float]:
+    """What the array measures of a direction, along the rows of ``view``. Rooms smear elevation, so it counts half."""
+    length = math.hypot(x, y, z / 2)
+    return [(a * x + b * y + c * z / 2) / length for a, b, c in view]

@@ -22,6 +22,8 @@ from .separation import Separator
 from .wpe import Dereverberator
 
 _SETTLING_FRAMES = 16
+_IDLE_STRIDE = 8
+"""In a quiet room without talkers, the masks' model follows the noise from one frame in so many."""
 
 
 class SpeechBeams:
@@ -36,7 +38,8 @@ class SpeechBeams:
         self.conversation = Conversation(front, framing, first)
         self._transform = FrameTransform(self.fft_size, front.plan.array.size)
         self._high_bins = np.arange(framing.bins, self.fft_size // 2 + 1, dtype=np.int64)
-        self._frame = first // self.hop_size
+        self._frame = self._adapted = first // self.hop_size
+        self._onsets: OnsetDetector | None = None
         self._settings = front.plan.settings
         self._channels: list[int] = []
         self._ids: dict[int, int] = {}
@@ -95,14 +98,23 @@ class SpeechBeams:
         if frame > self._frame + 1:
             self._held.first_frame = frame
         self._frame = frame
-        spectrum, clean = front.in_use(self._transform.of(front.analysis.history, end)), self._held.place(frame)
-        learns = self._overload.usable(front.analysis.history, end)
-        self.dereverberator.process(spectrum, frame, clean, learns)
-        front.subbands.guard_actions += separator.adapt(clean, self.dereverberator.states, frame, learns)
-        cues = separator.beamform(clean, masked, self.dereverberator.states, self._spectra)
-        separator.report(worst)
+        history, wpe, cues = front.analysis.history, self.dereverberator, []
+        spectrum, clean = front.in_use(self._transform.of(history, end)), self._held.place(frame)
+        idle = front.quiet and not (self._channels or self.conversation.detector.untracked)
+        if self._onsets:
+            self._onsets.idle = idle
+        if idle:
+            wpe.bypass(spectrum, clean)
+        else:
+            learns = self._overload.usable(history, end)
+            wpe.process(spectrum, frame, clean, learns)
+        if not idle or frame % _IDLE_STRIDE == 0:
+            self._adapted += 1
+            front.subbands.guard_actions += separator.adapt(clean, wpe.states, self._adapted, idle or learns)
+            cues = separator.beamform(clean, masked, wpe.states, self._spectra)
+            separator.report(worst)
         self.conversation.process(self._framing.centre_s(frame), self._channels, cues)
-        if len(self._high_bins):
+        if len(self._high_bins) and self._channels:
             frames.delay_and_sum(spectrum, self._high_bins, self._high_steering, self._work, self._high_outputs)
             frames.scatter(self._high_outputs, self._high_bins, self._spectra)
         if self._lookbacks:
@@ -120,8 +132,8 @@ class SpeechBeams:
         scanned_for = (wanted, self._held, settings.focus_distance_m, front.plan.grid.directions.tobytes())
         if scanned_for != self._scanned_for:
             self._scanned_for = scanned_for
-            detector = OnsetDetector(front, self._framing, propagation, self._held) if wanted else None
-            self.conversation.detector.use(detector)
+            self._onsets = OnsetDetector(front, self._framing, propagation, self._held) if wanted else None
+            self.conversation.detector.use(self._onsets)
 
     def _look_back(self) -> None:
         for channel, lookback in list(self._lookbacks.items()):

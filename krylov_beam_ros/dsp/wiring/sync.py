@@ -7,10 +7,12 @@ No sound is delayed by more than its path across the array, so a longer delay ha
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 import scipy.fft
 
+from ...kernels import watch
 from ..array.geometry import MicArray
 from .causes import named
 
@@ -29,8 +31,13 @@ def sync_warning(clause: str) -> str:
     return f"The channels are out of step, so directions and beams will be wrong: {clause}. {SYNC_FIX}"
 
 
+@lru_cache(1)
+def _window(size: int) -> np.ndarray:
+    return np.hanning(size).astype(np.float32)
+
+
 class SyncMeter:
-    """Takes periods of ``period`` samples. Once a segment is full, each call analyses one microphone of it."""
+    """Takes periods of ``period`` samples. Once a segment is full, two calls analyse each microphone."""
 
     def __init__(self, array: MicArray, sample_rate: float, period: int, sound_speed: float) -> None:
         self._channels = np.array(array.channel_map)
@@ -46,9 +53,9 @@ class SyncMeter:
         They count from the earliest microphone, and are 0 within the sound's reach and NaN without a common sound.
         """
         if self._filled < _SEGMENT:
-            sums = samples.reshape(-1, self._decimation, samples.shape[1]).sum(axis=1)[: _SEGMENT - self._filled]
-            self._segment[:, self._filled : self._filled + len(sums)] = sums.T
-            self._filled, self._analysis = self._filled + len(sums), self._analyse()
+            samples = np.ascontiguousarray(samples, np.float32)
+            self._filled = watch.decimate(samples, self._decimation, self._segment, self._filled)
+            self._analysis = self._analyse()
             return None
         return next(self._analysis)
 
@@ -59,18 +66,21 @@ class SyncMeter:
 
     def _analyse(self) -> Iterator[np.ndarray | None]:
         segment = self._segment[:, : max(1, self._filled)]
-        window = np.hanning(segment.shape[1]).astype(np.float32)
+        window = _window(segment.shape[1])
 
         def phases(i: int) -> np.ndarray:
             spectrum = scipy.fft.rfft(window * (segment[i] - segment[i].mean()), _SEGMENT)
-            return spectrum / (np.abs(spectrum) + 1e-30)
+            return spectrum * (1 / (np.abs(spectrum) + 1e-30))
 
         # A dead or a noisy microphone would be a poor reference, and has an extreme level.
-        middle = int(np.argsort(segment.var(axis=1))[len(segment) // 2])
+        middle = int(np.argsort(segment[:, ::8].var(axis=1))[len(segment) // 2])
+        yield None
         reference, lags = phases(middle).conj(), np.full(len(segment), np.nan)
         for i in range(len(segment)):
             yield None
-            correlation = np.abs(scipy.fft.irfft(phases(i) * reference))
+            cross = phases(i) * reference
+            yield None
+            correlation = np.abs(scipy.fft.irfft(cross))
             peak = int(np.argmax(correlation))
             acoustic = max(correlation[: self._reach + 1].max(), correlation[-self._reach :].max())
             if correlation[peak] * np.sqrt(len(window)) > _MIN_PEAK:

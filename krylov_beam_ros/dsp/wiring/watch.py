@@ -8,12 +8,13 @@ import numpy as np
 
 from ..plan import Plan
 from ..results import Notice
+from ..ring import recent_rows
 from ..stft import Analysis
 from .causes import causes
 from .diagnosis import WATCHING, Diagnosis
 from .pair_coherence import PairMeter
 from .response_check import ResponseCheck
-from .skew import SkewMeter, skew_warning
+from .sync import SyncMeter, sync_warning
 
 _CHECKS = (20, 70, 250)
 """It checks after so many frames' worth of sound: about 2, 8 and 25 s of speech. Wiring does not change later."""
@@ -21,11 +22,11 @@ _REST_S = 4.0
 """Between two checks of the channels' timing, which can slip at any time: cost against delay."""
 
 
-class SkewWatch:
+class SyncWatch:
     """Checks for as long as the stream lasts, and warns each time that the channels fall out of step."""
 
     def __init__(self, plan: Plan, period: int) -> None:
-        self._meter = SkewMeter(plan.array, plan.sample_rate, period, plan.settings.sound_speed)
+        self._meter = SyncMeter(plan.array, plan.sample_rate, period, plan.settings.sound_speed)
         self._period, self._rest, self._due = period, _REST_S * plan.sample_rate, 0.0
         self.out_of_step = False
 
@@ -33,14 +34,12 @@ class SkewWatch:
         """Take the newest period."""
         if (end := analysis.taken) < self._due:
             return None
-        delays_s = self._meter.process(
-            analysis.history.take(np.arange(end - self._period, end) % len(analysis.history), 0)
-        )
+        delays_s = self._meter.process(recent_rows(analysis.history, end - self._period, self._period))
         if delays_s is None or np.isnan(delays_s).all():
             return None
         known, clause = self.out_of_step, self._meter.describe(delays_s)
         self.out_of_step, self._due = bool(clause), end + self._rest
-        return Notice("skew", skew_warning(clause)) if clause and not known else None
+        return Notice("sync", sync_warning(clause)) if clause and not known else None
 
 
 class GeometryWatch:
@@ -65,11 +64,13 @@ class GeometryWatch:
             if len(self._live) < 2:
                 break
             coherence = self._meter.coherence().among(self._live)
+            yield None
             working = np.flatnonzero(coherence.working)
             coherence = coherence.among(working)
             if len(working) < 2 or not coherence.sufficient:
                 continue
             array = self._array.part(self._live[working])
+            yield None
             search = (
                 ResponseCheck(array, coherence, WATCHING)
                 if array.responses

@@ -6,8 +6,9 @@ describes the other arrays.
 """
 
 from ..compiling import Floats2, Indices, Tiles, kernel
-from ..simd import LANES, abs2, add_product, complexes, im, larger, pair, re, reals, smaller, spread, where
-from .bin_doa import AMBIGUITY, BALLOT_SIZE, BATCH, CHOICE, FIT, WHITENED, weight_of
+from ..simd import LANES, complexes, larger, reals, smaller, spread, where
+from ..twins import twin_powers
+from .bin_doa import AMBIGUITY, BALLOT_SIZE, BATCH, CHOICE, FIT, WHITENED, vote_weights
 
 _ABSTAINS_AT = 0.5
 """A rival lobe's score, as a share of the best, at which a vote counts for nothing. Higher lets more aliases vote."""
@@ -38,20 +39,15 @@ def steered_response(
             first = place * BALLOT_SIZE
             ballot, probe = reals(ballots, tile) + first, complexes(probes, tile) + place * m
             ballot[FIT], ballot[AMBIGUITY] = 1.0, 0.0
-            for lane in range(LANES):
-                ballots[tile, first + CHOICE, lane] = weight_of(ballots, voices, tile, lane, place)
-            weight, whitened, out = ballot[CHOICE], ballot[WHITENED] > 0.0, reals(fits, tile) + place * count
+            weight, whitened = vote_weights(ballots, voices, tile, place), ballot[WHITENED] > 0.0
+            out = reals(fits, tile) + place * count
             for direction in range(count):
                 twin = twins[direction]
                 if twin < direction:
                     continue
-                steering, a, b = complexes(steerings, tile) + direction * m, pair(0.0, 0.0), pair(0.0, 0.0)
-                for i in range(m):
-                    a, b = add_product(a, probe[i], re(steering[i])), add_product(b, probe[i], im(steering[i]))
-                gain = where(whitened, plain[count + twin], plain[twin])
-                out[twin] = abs2(pair(re(a) - im(b), im(a) + re(b))) * gain
-                gain = where(whitened, plain[count + direction], plain[direction])
-                out[direction] = abs2(pair(re(a) + im(b), im(a) - re(b))) * gain
+                power, opposite = twin_powers(probe, complexes(steerings, tile) + direction * m, m)
+                out[twin] = opposite * where(whitened, plain[count + twin], plain[twin])
+                out[direction] = power * where(whitened, plain[count + direction], plain[direction])
             squares = spread(0.0)
             for direction in range(count):
                 sharp = out[direction] * out[direction] + 1e-4  # Clear of the denormals.

@@ -13,7 +13,7 @@ With P the inverse of the field's coherence, the fit of steering d to a vector u
 
 import math
 
-from ..compiling import Floats2, GivenSpectra, Indices, Tiles, kernel, routine
+from ..compiling import Floats2, GivenSpectra, Indices, Microphones, Tiles, kernel, routine
 from ..linear import inner, multiply
 from ..packing import gather
 from ..simd import (
@@ -32,11 +32,15 @@ from ..simd import (
     prefetch,
     re,
     reals,
+    smaller,
+    some,
     spread,
     sqrt,
     sub_product,
     where,
 )
+from ..speech.sums import exp2, log2
+from ..twins import twin_powers
 
 BATCH = 4
 """Frames that vote together, so that the steering is read once for all of them."""
@@ -132,36 +136,57 @@ def keep_best(ballot: Cursor, response: Complex, gain: Real, direction: int) -> 
     ballot[CHOICE], ballot[FIT] = where(fit > ballot[FIT], direction, ballot[CHOICE]), larger(fit, ballot[FIT])
 
 
+@routine
+def search(probe: Cursor, m: Microphones, steerings: Cursor, twins: Indices, gains: Cursor, ballot: Cursor) -> None:
+    """Two ballots' FIT, and as their CHOICE the first of the best twins, or if that is the second, -1 less that."""
+    other, count = ballot + BALLOT_SIZE, len(twins)
+    first, second = ballot[WHITENED] > 0.0, other[WHITENED] > 0.0
+    best = best2 = choice = choice2 = direct = direct2 = spread(0.0)
+    mixed = some(first | second)
+    for direction in range(count):
+        twin = twins[direction]
+        if twin < direction:
+            continue
+        steering, index = steerings + direction * m, spread(direction)
+        for i in range(m):
+            prefetch(steering, AHEAD + i)
+        a = b = c = d = pair(0.0, 0.0)
+        for i in range(m):
+            real, imaginary = re(steering[i]), im(steering[i])
+            a, b = add_product(a, probe[i], real), add_product(b, probe[i], imaginary)
+            c, d = add_product(c, probe[m + i], real), add_product(d, probe[m + i], imaginary)
+        gain = gain2 = gains[direction]
+        opposite = opposite2 = gains[twin] if twin > direction else spread(0.0)
+        if mixed:
+            gain, gain2 = where(first, gains[count + direction], gain), where(second, gains[count + direction], gain)
+            whitened = gains[count + twin] if twin > direction else opposite
+            opposite, opposite2 = where(first, whitened, opposite), where(second, whitened, opposite)
+        fit = abs2(pair(re(a) + im(b), im(a) - re(b))) * gain
+        top = larger(abs2(pair(re(a) - im(b), im(a) + re(b))) * opposite, fit)
+        choice, direct, best = where(top > best, index, choice), where(top > best, fit, direct), larger(top, best)
+        fit = abs2(pair(re(c) + im(d), im(c) - re(d))) * gain2
+        top = larger(abs2(pair(re(c) - im(d), im(c) + re(d))) * opposite2, fit)
+        choice2, direct2, best2 = (
+            where(top > best2, index, choice2),
+            where(top > best2, fit, direct2),
+            larger(top, best2),
+        )
+    ballot[CHOICE], ballot[FIT] = where(direct < best, -1.0 - choice, choice), best
+    other[CHOICE], other[FIT] = where(direct2 < best2, -1.0 - choice2, choice2), best2
+
+
 @kernel
 def choose(probes: Tiles, steerings: Tiles, twins: Indices, gains: Tiles, ballots: Tiles) -> None:
-    """Fill in each ballot's CHOICE and FIT. Of two twins, the later one's steering is never read."""
+    """Fill in each ballot's CHOICE and FIT."""
     m = probes.shape[1] // BATCH
     for tile in range(len(probes)):
-        ballot, whitened = reals(ballots, tile), reals(gains, tile) + (gains.shape[1] - len(twins))
-        for place in range(BATCH):
-            ballot[place * BALLOT_SIZE + CHOICE] = ballot[place * BALLOT_SIZE + FIT] = 0.0
-        for direction in range(len(twins)):
-            twin = twins[direction]
-            if twin < direction:
-                continue
-            steering, gain = complexes(steerings, tile) + direction * m, reals(gains, tile)[direction]
-            for i in range(m):
-                prefetch(steering, AHEAD + i)
-            for place in range(0, BATCH, 2):
-                probe, one = complexes(probes, tile) + place * m, ballot + place * BALLOT_SIZE
-                a = b = c = d = pair(0.0, 0.0)
-                for i in range(m):
-                    real, imaginary = re(steering[i]), im(steering[i])
-                    a, b = add_product(a, probe[i], real), add_product(b, probe[i], imaginary)
-                    c, d = add_product(c, probe[m + i], real), add_product(d, probe[m + i], imaginary)
-                two, other = one + BALLOT_SIZE, whitened[direction]
-                first, second = one[WHITENED] > 0.0, two[WHITENED] > 0.0
-                keep_best(one, pair(re(a) + im(b), im(a) - re(b)), where(first, other, gain), direction)
-                keep_best(two, pair(re(c) + im(d), im(c) - re(d)), where(second, other, gain), direction)
-                if twin > direction:
-                    other = whitened[twin]
-                    keep_best(one, pair(re(a) - im(b), im(a) + re(b)), where(first, other, gain), twin)
-                    keep_best(two, pair(re(c) - im(d), im(c) + re(d)), where(second, other, gain), twin)
+        for place in range(0, BATCH, 2):
+            probe, ballot = complexes(probes, tile) + place * m, reals(ballots, tile) + place * BALLOT_SIZE
+            search(probe, m, complexes(steerings, tile), twins, reals(gains, tile), ballot)
+        for row in range(CHOICE, BATCH * BALLOT_SIZE, BALLOT_SIZE):
+            for lane in range(LANES):
+                if ballots[tile, row, lane] < 0:
+                    ballots[tile, row, lane] = twins[-1 - int(ballots[tile, row, lane])]
 
 
 @routine
@@ -179,32 +204,29 @@ def fit_at(
     """One probe's fit to one direction, for a single lane."""
     m, read = probes.shape[1] // BATCH, min(direction, twins[direction])
     probe, steering = complexes(probes, tile) + place * m, complexes(steerings, tile) + read * m
-    a = b = pair(0.0, 0.0)
-    for i in range(m):  # All the lanes cost no more than one.
-        a, b = add_product(a, probe[i], re(steering[i])), add_product(b, probe[i], im(steering[i]))
-    b = b * (1.0 if read == direction else -1.0)
-    return lane_of(abs2(pair(re(a) + im(b), im(a) - re(b))), lane) * gains[tile, first_gain + direction, lane]
+    power, opposite = twin_powers(probe, steering, m)  # All the lanes cost no more than one.
+    return lane_of(power if read == direction else opposite, lane) * gains[tile, first_gain + direction, lane]
+
+
+@routine
+def vote_weights(ballots: Tiles, voices: Tiles, tile: int, place: int) -> Real:
+    """A vote counts for more when the fit is close, the snapshots agree and the bin's power is rising."""
+    ballot, plain = reals(ballots, tile) + place * BALLOT_SIZE, reals(voices, tile)
+    other, whitened = plain + (voices.shape[1] - WEIGHTING_SIZE), ballot[WHITENED] > 0.0
+    fit, purity = smaller(ballot[FIT], 1.0), smaller(ballot[PURITY], 1.0)
+    log_quality = where(whitened, other[FIT_POWER], plain[FIT_POWER]) * log2(fit)
+    log_quality += where(whitened, other[PURITY_POWER], plain[PURITY_POWER]) * log2(purity)
+    onset = log2(larger(ballot[RISE] * (1.0 / _ONSET_FROM), 1.0)) * (1.0 / math.log2(_ONSET_TO / _ONSET_FROM))
+    share = where(whitened, other[STEADY], plain[STEADY]) + _ONSET_SHARE * smaller(onset, 1.0)
+    weight = where(whitened, other[BIN_WEIGHT], plain[BIN_WEIGHT]) * share * (1.0 - ballot[AMBIGUITY])
+    return where((ballot[FIT] > 1e-3) & (ballot[PURITY] > 1e-3), weight * exp2(log_quality), 0.0)
 
 
 @routine
 def weight_of(ballots: Tiles, voices: Tiles, tile: int, lane: int, place: int) -> float:
-    """A vote counts for more when the fit is close, the snapshots agree and the bin's power is rising."""
-    first = place * BALLOT_SIZE
-    fit, purity = min(ballots[tile, first + FIT, lane], 1.0), min(ballots[tile, first + PURITY, lane], 1.0)
-    if not (fit > 1e-3 and purity > 1e-3):
-        return 0.0
-    offset = voices.shape[1] - WEIGHTING_SIZE if ballots[tile, first + WHITENED, lane] else 0
-    log_quality = voices[tile, offset + FIT_POWER, lane] * math.log(fit)
-    log_quality += voices[tile, offset + PURITY_POWER, lane] * math.log(purity)
-    rise, share = ballots[tile, first + RISE, lane], voices[tile, offset + STEADY, lane]
-    if rise > _ONSET_FROM:
-        share += _ONSET_SHARE * min(math.log(rise / _ONSET_FROM) / math.log(_ONSET_TO / _ONSET_FROM), 1.0)
-    return (
-        voices[tile, offset + BIN_WEIGHT, lane]
-        * share
-        * (1.0 - ballots[tile, first + AMBIGUITY, lane])
-        * math.exp(log_quality)
-    )
+    """One lane of ``vote_weights``."""
+    weight: float = lane_of(vote_weights(ballots, voices, tile, place), lane)
+    return weight
 
 
 @kernel
@@ -231,8 +253,9 @@ def tally(
             out[row, point] = 0.0
     for tile in range(len(probes)):
         for place in range(BATCH):
+            weights = vote_weights(ballots, voices, tile, place)
             for lane in range(LANES):
-                weight = weight_of(ballots, voices, tile, lane, place)
+                weight = lane_of(weights, lane)
                 if not weight > negligible:
                     continue
                 choice = int(ballots[tile, place * BALLOT_SIZE + CHOICE, lane])

@@ -62,3 +62,10 @@ def find_peaks(
         out[count, 3], out[count, 4] = values[i], i
         count += 1
     return count
+
+
+@kernel
+def copy_over(given: Floats, least: float, out: Floats) -> None:
+    """out = given where that is over ``least``, and else 0."""
+    for i in range(len(out)):
+        out[i] = given[i] if given[i] > least else 0.0

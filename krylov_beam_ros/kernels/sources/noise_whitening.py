@@ -5,15 +5,16 @@ such a bin then votes with P = N^-1 in place of the diffuse field's inverse. ``b
 """
 
 from ..compiling import Indices, Tiles, kernel, routine
-from ..linear import cholesky, inner, multiply, solve, trace_of, triangle
+from ..linear import cholesky, inner, multiply, trace_of, triangle
 from ..simd import (
+    LANES,
     Cursor,
     Real,
     abs2,
     add_conj,
     add_product,
     complexes,
-    im,
+    lane_of,
     larger,
     pair,
     re,
@@ -24,6 +25,7 @@ from ..simd import (
     sqrt,
     where,
 )
+from ..twins import inverse_forms, invert_packed
 from .bin_doa import BALLOT_SIZE, BATCH, DEPTH, FOREGROUND, PURITY, RISE, WHITENED
 
 # The rows of ``state``, after the whitened energies of the last ``DEPTH`` snapshots.
@@ -36,6 +38,8 @@ _NEAR_FLOOR = 10.0
 """Smoothed power within this factor of the floor is noise. Higher lets more of a faint talker into N."""
 _STANDS_OUT = 3.5
 """Whitened power over M. Lower finds fainter talkers, and lets more of the noise's peaks through."""
+_BY_CHANCE = 4.7
+"""Standard deviations by which noise's whitened power seldom passes M. Higher misses faint words in a quiet room."""
 _LEAST_TRUST = 0.15
 """The least weight of a foreground snapshot in N. More learns sooner that the noise has moved, and more of a talker."""
 _LOW_SNR = 10.0
@@ -93,14 +97,15 @@ def separate(
     work: Tiles,
     probes: Tiles,
     ballots: Tiles,
-) -> None:
+) -> float:
     """After ``bin_doa.prepare``: mark the frame's FOREGROUND, redo its ballots of low SNR as WHITENED, and update N.
 
     ``inverses`` holds N^-1 times the row UNIT of ``state``, which is 0 until there is one. ``work`` holds 2 M.
+    Returns the number of bins that are louder than noise is by chance.
     """
     m, slot, place = probes.shape[1] // BATCH, frame % DEPTH, frame % BATCH
     image = complexes(work, 0)
-    principal = image + m
+    principal, loud, chance = image + m, spread(0.0), (1.0 + _BY_CHANCE / m**0.5) / _STANDS_OUT
     for tile in range(len(scms)):
         kept, stats, inverse = complexes(recent, tile), reals(state, tile), complexes(inverses, tile)
         newest, ballot = kept + 2 * slot * m, reals(ballots, tile) + place * BALLOT_SIZE
@@ -109,10 +114,11 @@ def separate(
         power = re(inner(newest, image, m))
         excess = where(known, power / (_STANDS_OUT * m * stats[UNIT]), 0.0)
         allowance = 1.0 + 8.0 / (stats[FRAMES] + 0.1)  # A level from few frames may be far too low.
-        stands_out = (excess > 1.0) | (energy > 2.0 * _STANDS_OUT * allowance * stats[LEVEL])
+        is_loud = energy > 2.0 * _STANDS_OUT * allowance * stats[LEVEL]
+        stands_out = (excess > 1.0) | is_loud
         low_snr = (excess > 1.0) & (energy < _LOW_SNR * stats[LEVEL]) & (ballot[PURITY] * stats[WHITENS] > 0.0)
         ballot[FOREGROUND], ballot[WHITENED] = where(stands_out, 1.0, 0.0), where(low_snr, 1.0, 0.0)
-        stats[slot] = power
+        stats[slot], loud = power, loud + where((excess > chance) | is_loud, 1.0, 0.0)
         if some(low_snr):
             scale, amounts = 1.0 / larger(stats[0] + stats[1] + stats[2], 1e-30), spread(0.0)
             for i in range(m):
@@ -132,6 +138,10 @@ def separate(
             ballot[RISE] = where(low_snr, power / larger(stats[PAST], 1e-4 * power), ballot[RISE])
         stats[PAST] = 0.7 * stats[PAST] + 0.3 * stats[(frame + DEPTH - 1) % DEPTH] + 1e-32
         learn(complexes(scms, tile), stats, newest, m, energy, excess, frame)
+    count = 0.0
+    for lane in range(LANES):
+        count += lane_of(loud, lane)
+    return count
 
 
 @kernel
@@ -166,26 +176,7 @@ def refresh(
     for k in range(triangle(m)):
         loaded[k] = add_product(scm[k] * scale, complexes(diffuse, tile)[k], share)
     cholesky(loaded, m, spread(1.0), spread(0.0), factor)
-    for j in range(m):
-        for i in range(m):
-            column[i] = pair(1.0 if i == j else 0.0, 0.0)
-        solve(factor, m, column, column)
-        for i in range(j, m):
-            inverse[triangle(i) + j] = column[i]
-    out, stats[WHITENS] = reals(gains, tile) + count, 1.0 if whitens else 0.0
-    for direction in range(count if whitens else 0):
-        if twins[direction] < direction:
-            continue
-        steering, row = complexes(steerings, tile) + direction * m, inverse
-        even = odd = spread(0.0)  # The parts of d^H P d that conjugating d keeps, and turns.
-        for i in range(m):
-            entry = steering[i]
-            by_real = by_imaginary = pair(0.0, 0.0)
-            for j in range(i):
-                by_real = add_product(by_real, row[j], re(steering[j]))
-                by_imaginary = add_product(by_imaginary, row[j], im(steering[j]))
-            even += 0.5 * re(row[i]) * abs2(entry) + re(entry) * re(by_real) + im(entry) * re(by_imaginary)
-            odd += im(entry) * im(by_real) - re(entry) * im(by_imaginary)
-            row = row + (i + 1)
-        out[twins[direction]] = 0.5 / (even - odd)
-        out[direction] = 0.5 / (even + odd)
+    invert_packed(factor, m, column, inverse)
+    stats[WHITENS] = 1.0 if whitens else 0.0
+    if whitens:
+        inverse_forms(inverse, m, complexes(steerings, tile), twins, reals(gains, tile) + count)

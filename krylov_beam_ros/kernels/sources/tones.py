@@ -5,8 +5,8 @@ from ..simd import LANES
 
 _TONAL = 100.0
 """A tone's power over that of the bins 4 to 7 away. Lower finds fainter beeps, and takes harmonics for them."""
-_MISFIT, _MOST_MISFIT = 0.03, 0.2
-"""The misfit allowed for each microphone after the first, and in all. More takes standing waves for sources."""
+_RESIDUAL, _MAX_RESIDUAL = 0.03, 0.2
+"""The residual allowed for each microphone after the first, and in all. More takes standing waves for sources."""
 _LEAD = 0.15
 """By how much its fit must beat every other lobe's. Lower locates more beeps, and some at an alias."""
 _FORGETTING = 0.97
@@ -61,4 +61,4 @@ def locate(
             distance += (places[direction, axis] - places[best, axis]) ** 2
         if distance >= lobe and fits[direction] > fits[best] - _LEAD:
             return -1
-    return best if fits[best] > 1 - min(_MISFIT * (m - 1), _MOST_MISFIT) else -1
+    return best if fits[best] > 1 - min(_RESIDUAL * (m - 1), _MAX_RESIDUAL) else -1

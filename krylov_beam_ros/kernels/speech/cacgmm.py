@@ -10,7 +10,7 @@ floor, and no other class learns from a bin at the floor.
 Arrays hold an item for every class, of which ``classes`` lists those in use.
 """
 
-from ..compiling import Doubles, Doubles2, Indices, Tiles, kernel, routine
+from ..compiling import Doubles, Doubles2, Indices, Microphones, Tiles, kernel, routine
 from ..linear import cholesky, inner, multiply, trace_of, triangle
 from ..simd import (
     AHEAD,
@@ -68,7 +68,7 @@ class does, which would then never be active. So it is kept from their direction
 
 
 @routine
-def whitened_power(factor: Cursor, n: int, given: Cursor, out: Cursor) -> Real:
+def whitened_power(factor: Cursor, n: Microphones, given: Cursor, out: Cursor) -> Real:
     """|C^-1 v|^2 for a Cholesky factor C."""
     total = spread(0.0)
     for i in range(n):

@@ -1,6 +1,6 @@
 """What the speech kernels share: exponentially weighted SCMs, four frames at a time, and base-2 logarithms."""
 
-from ..compiling import routine
+from ..compiling import Microphones, routine
 from ..linear import triangle
 from ..simd import (
     AHEAD,
@@ -27,7 +27,7 @@ _MANTISSA = 2.0**23
 
 
 @routine
-def power_of(vector: Cursor, n: int) -> Real:
+def power_of(vector: Cursor, n: Microphones) -> Real:
     """|v|^2"""
     total = spread(0.0)
     for i in range(n):
@@ -65,7 +65,7 @@ def weighted(frames: Cursor, stride: int, weights: Cursor) -> tuple[Complex, ...
 
 
 @routine
-def absorb(matrix: Cursor, n: int, keep: Real, frames: Cursor, stride: int, weights: Cursor) -> None:
+def absorb(matrix: Cursor, n: Microphones, keep: Real, frames: Cursor, stride: int, weights: Cursor) -> None:
     """A = keep A + sum over b of weights[b] v_b v_b^H"""
     for i in range(n):
         absorb_row(matrix + triangle(i), i + 1, keep, weighted(frames + i, stride, weights), frames, stride)

@@ -25,12 +25,14 @@ from ..simd import (
     sqrt,
     where,
 )
-from .sums import BATCH, SILENT, absorb, absorb_row, power_of, push, weighted
+from .sums import BATCH, SILENT, absorb, absorb_row, power_of, weighted
 
 # The rows of a state. The first three scale what has been learned. Of the last frame, WANTED is the beams' power,
 # POWER its s so far, and ADAPTATION its weight.
 CROSS_POWER, COUNT, KEEP, PREDICTED, WANTED, POWER, COHERENCE, ADAPTATION, WEIGHTS = range(9)
-STATE_SIZE = WEIGHTS + BATCH
+STRIDE = 2
+"""Memory bounds the speed, so a tile reads G once for so many frames, and its sums once for so many batches."""
+STATE_SIZE = WEIGHTS + STRIDE * BATCH
 
 MEMORY_FRAMES = 500
 GAIN_FRAMES = 100
@@ -90,45 +92,68 @@ def dereverberate(
 ) -> None:
     """out = z for the rows ``bins`` of a spectrum. Each tile's G is solved every ``period`` frames, in turn.
 
-    ``pasts`` holds the snapshots newest first, so p is the n entries from ``delay`` frames back.
+    ``pasts`` holds the snapshots newest first, so p is the n entries from ``delay`` frames back. With room for
+    ``STRIDE`` batches and one more frame, the next frame is predicted too, and waits where its snapshot will go.
     """
     m = spectrum.shape[1]
     n = filters.shape[1] // m
+    stride = ((pasts.shape[1] - n) // m - delay + 1) // BATCH
+    step, new = stride * m, complexes(work, 0)
     for tile in range(len(pasts)):
         past, state, clean = complexes(pasts, tile), reals(states, tile), complexes(out, tile)
-        new, earlier, own = complexes(work, 0), past + delay * m, complexes(filters, tile)
+        age, own = (frame + tile) % stride, complexes(filters, tile)
+        present = past + (stride - 1 - age) * m
+        earlier, weights = present + delay * m, state + WEIGHTS
         gather(spectrum, bins, tile, work)
-        for i in range(pasts.shape[1] - 1, m - 1, -1):
-            prefetch(past, i + pasts.shape[1])
-            past[i] = past[i - m]
+        if not age:
+            for i in range(pasts.shape[1] - 1, step - 1, -1):
+                past[i] = past[i - step]
+            for i in range(m):
+                present[i] = new[i]
+            for i in range(m):
+                for j in range(n):
+                    prefetch(own, (i + 2) * n + j)
+                clean[i] = inner(own + i * n, earlier, n)
+                for place in range(stride - 1):
+                    past[place * m + i] = inner(own + i * n, past + (place + delay) * m, n)
         cross_power = predicted = spread(0.0)
         for i in range(m):
-            for j in range(n):
-                prefetch(own, (i + 2) * n + j)
-            past[i], clean[i] = new[i], inner(own + i * n, earlier, n)
+            if age:
+                clean[i], present[i] = present[i], new[i]
             cross_power += re(add_conj(pair(0.0, 0.0), new[i], clean[i]))
             predicted += abs2(clean[i])
         sounding = power_of(new, m) > SILENT
         gain = where(sounding, smaller(larger(state[CROSS_POWER] / (state[PREDICTED] + 1e-9), 0.0), 1.0), 0.0)
         for i in range(m):
             clean[i] = new[i] - clean[i] * gain
-        weights = state + WEIGHTS
         weights[0] = weights[0] / (1.0 - BEAM_SHARE + BEAM_SHARE * state[WANTED] / (state[POWER] + SILENT))
         power = power_of(clean, m) * (1.0 / m) + power_of(earlier, n) * (PAST_SHARE / n)
         adaptation = where(sounding, adaptation_weight(state, new, earlier, m), 0.0) if learns else spread(0.0)
         state[POWER], state[ADAPTATION] = power, adaptation
-        push(weights, adaptation / (power + SILENT))
+        for b in range(stride * BATCH - 1, 0, -1):
+            weights[b] = weights[b - 1]
+        weights[0] = adaptation / (power + SILENT)
         recent = 1.0 - adaptation * (1.0 / GAIN_FRAMES)
         state[CROSS_POWER] = state[CROSS_POWER] * recent + cross_power * weights[0]
         state[PREDICTED] = state[PREDICTED] * recent + predicted * weights[0]
         kept = 1.0 - adaptation * (1.0 / MEMORY_FRAMES)
         state[KEEP], state[COUNT] = state[KEEP] * kept, state[COUNT] * kept + adaptation
-        if (frame + tile) % BATCH == 0:
-            total = complexes(sums, tile)
-            absorb(total, n, state[KEEP], earlier, m, weights)
+        for b in range(0, 0 if (frame + tile) % (stride * BATCH) else stride * BATCH, BATCH):
+            total, batch = complexes(sums, tile), earlier + b * m
+            absorb(total, n, state[KEEP], batch, m, weights + b)
             for i in range(m):
-                absorb_row(total + (triangle(n) + i * n), n, state[KEEP], weighted(past + i, m, weights), earlier, m)
+                gains = weighted(present + (b * m + i), m, weights + b)
+                absorb_row(total + (triangle(n) + i * n), n, state[KEEP], gains, batch, m)
             state[KEEP] = spread(1.0)
         if (frame + tile) % period == 0:
             few_frames = n / (state[COUNT] + 1.0)
             refit(complexes(sums, tile), m, n, RIDGE + STARTUP_RIDGE * few_frames * few_frames, new, own)
+
+
+@kernel
+def bypass(spectrum: GivenSpectra, bins: Indices, work: Tiles, out: Tiles) -> None:
+    """out = y for the rows ``bins`` of a spectrum."""
+    for tile in range(len(out)):
+        gather(spectrum, bins, tile, work)
+        for i in range(out.shape[1]):
+            complexes(out, tile)[i] = complexes(work, 0)[i]

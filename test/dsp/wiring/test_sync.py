@@ -26,7 +26,7 @@ def delayed(samples, delays_ms):
 
 def warnings(array, samples, rate=RATE):
     notices = run(array, samples, rate, scan_rate_hz=0)[2].notices
-    return [notice.text for notice in notices if notice.kind in ("skew", "sync", "geometry")]
+    return [notice.text for notice in notices if notice.kind in ("sync", "geometry")]
 
 
 @pytest.mark.parametrize(
