@@ -124,6 +124,8 @@ class OnsetDetector:
         self._whitening = self._diffuse = self._whiten(packed_coherence(model, tiles))
         self._frame, self._best, self._started = -1, 0, False
         self._direct, self._power, self._is_direct = DirectSound(_STEP_FRAMES * self._hop_s), 0.0, True
+        self._tail = -1, -1, 0.0
+        """The frame, direction and height of the last peak that was taken for reverberation."""
         self._followed: dict[Onset, _Followed] = {}
         self.peak: np.ndarray | None = None
         """The (3,) direction of a new sound in the frame that was scanned last, if there is one."""
@@ -171,16 +173,24 @@ class OnsetDetector:
     def is_reverberation(self) -> bool:
         """Whether ``peak`` is the reverberant tail of a recent onset, which the SCM still lacks.
 
-        It is if the level is decaying, or if the peak vanishes under whitening for a diffuse field.
+        It is if the level is decaying, or if the peak vanishes under whitening for a diffuse field; and it stays
+        so for as long as the peak falls.
         """
         time_s, best = self._framing.centre_s(self._frame), self._best
         if not any(
             onset.strength_s > STRONG_ONSET_S and time_s < onset.first_s + 2 * _MEMORY_S for onset in self._followed
         ):
             return False
-        whitening = replace(self._diffuse, scms=self._whitening.scms)
+        whitening, height = replace(self._diffuse, scms=self._whitening.scms), self._smoothed.item(best)
         frames = range(self._frame - 2 * _STEP_FRAMES, self._frame + 1, _STEP_FRAMES)
-        return not self._is_direct or fmean(self._respond(whitening, own).item(best) for own in frames) < _ACTIVE
+        is_tail = (
+            not self._is_direct
+            or (self._tail[:2] == (frames[1], best) and height < self._tail[2])
+            or fmean(self._respond(whitening, own).item(best) for own in frames) < _ACTIVE
+        )
+        if is_tail:
+            self._tail = self._frame, best, height
+        return is_tail
 
     def open(self) -> Onset:
         """Start following the sound at ``peak``."""
