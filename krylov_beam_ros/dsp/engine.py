@@ -159,7 +159,7 @@ class Engine:
         if block.shape[1] != self.array.width:
             self.array.check_stream(block.shape[1])
         self._check_open()
-        if block.dtype is not _FLOAT32 or not block.flags.c_contiguous or not block.flags.aligned:
+        if block.dtype != _FLOAT32 or not block.flags.c_contiguous or not block.flags.aligned:
             with np.errstate(over="ignore", invalid="ignore"):
                 block = block.astype(np.float32, order="C")
         return self._collect(*self._run(block, is_captured=True))

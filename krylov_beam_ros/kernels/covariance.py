@@ -24,6 +24,15 @@ def add_two(matrix: Cursor, m: int, first: Cursor, second: Cursor, sign: float) 
 
 
 @routine
+def add_all(matrix: Cursor, ring: Cursor, m: int, window: int) -> None:
+    """A = the sum of y y^H over the ring."""
+    for i in range(triangle(m)):
+        matrix[i] = pair(0.0, 0.0)
+    for i in range(0, window, 2):
+        add_two(matrix, m, ring + i * m, ring + min(i + 1, window - 1) * m, 1.0 if i + 1 < window else 0.0)
+
+
+@routine
 def slide_sum(
     matrix: Cursor, ring: Cursor, m: int, window: int, slot: int, new: Cursor, drift: Real, tile: int
 ) -> Real:
@@ -42,10 +51,7 @@ def slide_sum(
     # In steady sound the limit is reached by age alone; the tiles' limits differ, to spread the cost over hops.
     if not some(~(drift < _DRIFT_LIMIT + 16 * (tile & 63))):
         return drift
-    for i in range(triangle(m)):
-        matrix[i] = pair(0.0, 0.0)
-    for i in range(0, window, 2):
-        add_two(matrix, m, ring + i * m, ring + min(i + 1, window - 1) * m, 1.0 if i + 1 < window else 0.0)
+    add_all(matrix, ring, m, window)
     return spread(0.0)
 
 

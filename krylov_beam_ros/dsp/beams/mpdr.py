@@ -12,6 +12,7 @@ from ...errors import InputError
 from ...kernels import beams, coarray, conjugate, packing, prepare, scan
 from ...kernels import loading as rules
 from ...kernels.simd import LANES
+from ...kernels.speech import window as windows
 from .. import limits
 from ..array.steering import Steering, pack, paired
 from ..settings import LOADINGS, Settings, Spec
@@ -21,9 +22,9 @@ from .threads import Workers
 _CHANNELS = Spec("channels", int, 0, "", 1, limits.MAX_CHANNELS)
 _BINS = Spec("bins", int, 0, "", 1, 1 << 24)
 _NO_SPECTRUM = np.zeros((0, 0), np.complex64)
-FEWEST_TO_ITERATE = 96
+FEWEST_TO_ITERATE = 48
 """Microphones. With fewer, conjugate gradients gain little even for one beam in an easy scene."""
-_CHANNELS_A_PRODUCT = 8
+_CHANNELS_A_PRODUCT = 7
 """A Cholesky factorisation costs as much as one matrix product for every so many microphones."""
 _FEWEST_PRODUCTS = 6
 """What a beam takes among a few strong sources."""
@@ -125,13 +126,14 @@ class SlidingMpdr:
         self.wng_floor_db = 10 * math.log10(self.channels) - settings.wng_loss_db
         limits.check_memory(mpdr_bytes(self.channels, self.bins, settings), "lower window, bins or channels")
         self._rule = loading_rule(self.channels, settings)
+        self._gram = uses_gram(self.channels, settings)
         self._iterated_beams = iterated_beams(self.channels, settings)
         self._most_products = self.channels // _CHANNELS_A_PRODUCT
         bounded = settings.wng_guard and self._rule[rules.KIND] not in (rules.FIXED, rules.DELAY_AND_SUM)
         self.can_survey = bounded and not self._rule[rules.GRAM] and settings.wng_loss_db <= _MOST_COARRAY_LOSS_DB
         prepare("beams", *["iterative"] * bool(self._iterated_beams))
         self._allocate(settings)
-        self._updates = 0
+        self._updates, self._summed = 0, True
         self.guard_actions = 0
         """Bins whose loading the guard has raised in ``weights`` and ``scan`` so far."""
         self.mu = np.zeros(self.bins)
@@ -196,11 +198,10 @@ class SlidingMpdr:
 
     def step(self, spectrum: np.ndarray, rows: np.ndarray, beam_set: BeamSet | None = None) -> None:
         """``update`` with the ``rows`` of a spectrum, and fill ``beam_set``, in one pass and unchecked."""
+        if not self._summed:
+            self._add_up()
         if len(spectrum):
-            self._rule[rules.SLOT] = self._updates % self.window
-            self._updates += 1
-            if self._updates <= self.window:
-                self._rule[rules.COUNT] = self._updates
+            self._count_snapshot()
         own = beam_set or self._no_beams
         arguments = *self._state, spectrum, rows, *own._arrays
         if 0 < own.steering.directions <= self._iterated_beams:
@@ -209,8 +210,31 @@ class SlidingMpdr:
         else:
             self._workers.run(beams.advance, self._scratch, *arguments)
 
+    def store(self, spectrum: np.ndarray, rows: np.ndarray) -> None:
+        """``step`` without beams. The SCMs are summed anew when next needed, which is cheaper if that is seldom."""
+        if self._gram:
+            self.step(spectrum, rows)
+            return
+        windows.store(spectrum, rows, self._count_snapshot(), self._scratch[0][1], self._state[1])
+        self._summed = False
+
+    def _count_snapshot(self) -> int:
+        """Returns its slot."""
+        self._rule[rules.SLOT] = slot = self._updates % self.window
+        self._updates += 1
+        if self._updates <= self.window:
+            self._rule[rules.COUNT] = self._updates
+        return slot
+
+    def _add_up(self) -> None:
+        _, rings, matrices, reports = self._state
+        windows.add_up(rings, self.channels, matrices, reports)
+        self._summed = True
+
     def sweep(self, steering: Steering, powers: np.ndarray, noise: np.ndarray, exact_wng: bool = False) -> float:
         """``scan`` into tiled arrays, unchecked. Returns the factor that turns ``powers`` into power."""
+        if not self._summed:
+            self._add_up()
         mirrored = steering.pairs is not None
         order = steering.pairs if mirrored else np.arange(steering.directions, dtype=np.int64)
         arguments = (steering.vectors, steering.norms, order, mirrored, bool(exact_wng), powers, noise)
@@ -219,6 +243,8 @@ class SlidingMpdr:
 
     def survey(self, lags: Coarray, powers: np.ndarray) -> float:
         """``sweep`` on the co-array, if ``can_survey``."""
+        if not self._summed:
+            self._add_up()
         rule, _, matrices, reports = self._state
         arguments = rule, matrices, reports, lags.lags, lags.phasors, lags.shifts, lags.pairs, powers
         self._workers.run(coarray.survey, self._scan_scratch, *arguments)

@@ -22,6 +22,8 @@ from .separation import Separator
 from .wpe import Dereverberator
 
 _SETTLING_FRAMES = 16
+_MOST_SCANS_A_WINDOW = 4
+"""Up to this, summing the scan's SCMs anew for each spectrum costs less than sliding them."""
 _IDLE_STRIDE = 8
 """In a quiet room without talkers, the masks' model follows the noise from one frame in so many."""
 
@@ -65,6 +67,8 @@ class SpeechBeams:
         if front.plan.settings is not self._settings:
             self._settings = front.plan.settings
             self.separator.configure(self._settings)
+        scans = self._settings.scan_rate_hz * self._settings.window * front.plan.hop_size / front.plan.sample_rate
+        self._slide = front.subbands.mpdr.step if scans > _MOST_SCANS_A_WINDOW else front.subbands.mpdr.store
         self._watch_onsets(propagation)
         ids = {channel: pointing.source_ids[channel] for channel in pointing.channels}
         self._lookbacks = {c: own for c, own in self._lookbacks.items() if ids.get(c) == self._ids[c]}
@@ -87,7 +91,7 @@ class SpeechBeams:
     def form(self, end: int, spectrum: np.ndarray, worst: np.ndarray) -> np.ndarray | None:
         front, separator, masked = self._front, self.separator, self._settings.postfilter
         if self._settings.scan_rate_hz:
-            front.subbands.mpdr.step(spectrum, front.plan.bins)
+            self._slide(spectrum, front.plan.bins)
         if end % self.hop_size:
             separator.report(worst)
             return None

@@ -16,7 +16,7 @@ from ..array.geometry import MicArray
 from .channel_order import OrderSearch, plane_wave
 from .pair_coherence import Coherence
 from .sound_field import fit_field
-from .spacing import measure_spacing, polarities
+from .spacing import PairSpacing, measure_spacing, polarities
 
 ROOM_WIDENING = 1.1
 """Reverberation comes mostly from the walls, so its coherence is that of a level array this much wider."""
@@ -86,15 +86,18 @@ def run_to_end(steps: Generator[None, None, _Found]) -> _Found:
 class Diagnosis:
     """One search over recordings of an array. ``steps`` yields after each costly part, and returns the result."""
 
-    def __init__(self, array: MicArray, takes: Sequence[Coherence], rigour: Rigour) -> None:
+    def __init__(
+        self, array: MicArray, takes: Sequence[Coherence], rigour: Rigour, spacings: Sequence[PairSpacing] = ()
+    ) -> None:
+        """``spacings`` are those of the takes, if they have been measured already."""
         self._array, self._takes, self._rigour = array, takes, rigour
         self._pairs = takes[0].firsts, takes[0].seconds
         self._order, self._band_m = np.arange(array.size), array.aperture_m
-        self._set_signs(np.ones(array.size, int))
+        self._set_signs(np.ones(array.size, int), spacings)
 
-    def _set_signs(self, signs: np.ndarray) -> None:
+    def _set_signs(self, signs: np.ndarray, spacings: Sequence[PairSpacing] = ()) -> None:
         self._signs, self._signed = signs, [take.signed(signs) for take in self._takes]
-        self.spacings = [measure_spacing(take, self._array.spacing_m) for take in self._signed]
+        self.spacings = list(spacings) or [measure_spacing(take, self._array.spacing_m) for take in self._signed]
         self._set_order(self._order)
 
     def _set_order(self, order: np.ndarray) -> None:
@@ -141,6 +144,7 @@ class Diagnosis:
         """Polarity first, as a wrong one spoils every other fit; then the order, which can mimic a wrong scale."""
         yield
         yield from self._find_signs()
+        yield
         if 2 < self._array.size <= (_MAX_REORDERED if self._rigour.thorough else _MAX_SCRAMBLED):
             yield from self._find_order()
         scale = yield from self._find_scale()

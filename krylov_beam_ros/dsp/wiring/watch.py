@@ -14,6 +14,7 @@ from .causes import causes
 from .diagnosis import WATCHING, Diagnosis
 from .pair_coherence import PairMeter
 from .response_check import ResponseCheck
+from .spacing import measure_spacing
 from .sync import SyncMeter, sync_warning
 
 _CHECKS = (20, 70, 250)
@@ -66,16 +67,18 @@ class GeometryWatch:
             coherence = self._meter.coherence().among(self._live)
             yield None
             working = np.flatnonzero(coherence.working)
+            yield None
             coherence = coherence.among(working)
             if len(working) < 2 or not coherence.sufficient:
                 continue
-            array = self._array.part(self._live[working])
-            yield None
-            search = (
-                ResponseCheck(array, coherence, WATCHING)
-                if array.responses
-                else Diagnosis(array, [coherence], WATCHING)
-            )
+            array = self._array.part(self._live[working]) if len(working) < self._array.size else self._array
+            search: ResponseCheck | Diagnosis
+            if array.responses:
+                search = ResponseCheck(array, coherence, WATCHING)
+            else:
+                spacing = measure_spacing(coherence, array.spacing_m)
+                yield None
+                search = Diagnosis(array, [coherence], WATCHING, [spacing])
             correction = yield from search.steps()
             if correction.needed:
                 self.finished = True
