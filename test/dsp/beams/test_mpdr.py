@@ -198,3 +198,16 @@ def test_threads_and_shared_steering_change_nothing():
 def test_bad_input_names_its_cause(call, cause):
     with pytest.raises(InputError, match=cause):
         call(SlidingMpdr(4, 3, 5))
+
+
+@pytest.mark.parametrize(("channels", "window"), [(4, 7), (5, 20), (16, 8)])
+def test_stored_snapshots_scan_as_slid_ones_do(channels, window):
+    random, rows = np.random.default_rng(window), np.arange(11)
+    slid, stored = (SlidingMpdr(channels, 11, window) for _ in range(2))
+    steering = np.exp(6j * random.random((11, 3, channels)))
+    for frame in range(3 * window):
+        snapshot = (random.standard_normal((11, channels, 2)) @ [1, 1j]).astype(np.complex64)
+        slid.step(snapshot, rows)
+        (stored.store if frame % 9 else stored.step)(snapshot, rows)
+        if frame % 5 == 2:
+            np.testing.assert_allclose(stored.scan(steering).power, slid.scan(steering).power, rtol=2e-3)
