@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from krylov_beam_ros import Engine, load_array
-from krylov_beam_ros.msg import AudioFrame
+from krylov_beam_ros.msg import AudioFrame, SourceArray
 from krylov_beam_ros.nodes.common.loopback import stay_on_loopback
 from krylov_beam_ros.simulation.scenes import make_scene
 
@@ -77,10 +77,15 @@ def stream(array: str, blocks: np.ndarray) -> dict[str, float]:
         }
 
 
-def first_beam_s(array: str, block: np.ndarray, cache: str) -> float:
-    """Seconds from starting the executable, beside a driver that is already running, to its first beam."""
+def first_beam_s(array: str, block: np.ndarray, cache: str, with_sources: bool = False) -> float:
+    """Seconds from starting the executable, beside a driver that is already running, to its first beam.
+
+    A subscriber to ``sources`` makes the node compile the scan before that beam, and not after it.
+    """
     with closing(Rig()) as rig:
         beams = rig.collect(AudioFrame, "beams")
+        if with_sources:
+            rig.collect(SourceArray, "sources")
         audio = rig.node.create_publisher(AudioFrame, "audio", 100)
         numbers = iter(range(10**9))
         rig.node.create_timer(BLOCK_S, lambda: audio.publish(frame(block, next(numbers) * SIZE)))
@@ -101,6 +106,8 @@ def measure(seconds: float = 20.0, start_up: bool = True) -> dict[str, Any]:
     if start_up:
         with tempfile.TemporaryDirectory() as cache:
             figures["cold_start_s"] = first_beam_s(array, blocks[0], cache)
+        with tempfile.TemporaryDirectory() as cache:
+            figures["cold_start_with_sources_s"] = first_beam_s(array, blocks[0], cache, with_sources=True)
             figures["warm_start_s"] = float(np.median([first_beam_s(array, blocks[0], cache) for _ in range(3)]))
         runs_s = timeit.repeat(lambda: subprocess.check_call([sys.executable, "-c", _ONE_LOOP]), number=1, repeat=3)
         figures["numba_start_s"] = float(np.median(runs_s))

@@ -29,7 +29,7 @@ _LAYOUT = struct.Struct("<QdH2xI")
 
 
 def encode(fields: Fields) -> bytes:
-    """The message with the fields of ``audio_fields``."""
+    """The message with the fields of ``audio_fields``. Raises ``KeyError`` if one is missing."""
     header, data = fields["header"], fields["data"].astype(_SAMPLE, copy=False)
     name = header["frame_id"].encode() + b"\0"
     return b"".join(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import array
-from functools import cache, partial
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -70,7 +70,7 @@ class Outlet:
             qos = QoSProfile(history=HistoryPolicy.KEEP_ALL, depth=AUDIO_DEPTH)
         self.publisher = node.create_publisher(kind, topic, qos, event_callbacks=events)
         self._count = subscription_counter(self.publisher)
-        self._encode = audio_cdr.encode if kind is message_class(AUDIO_FRAME) else partial(build, kind)
+        self._kind, self._is_audio = kind, kind is message_class(AUDIO_FRAME)
         self._is_latched = self.publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
 
     @property
@@ -85,4 +85,8 @@ class Outlet:
 
     def send(self, fields: Fields) -> None:
         """Publish a message with these fields."""
-        self.publisher.publish(self._encode(fields))
+        try:
+            message = audio_cdr.encode(fields) if self._is_audio else build(self._kind, fields)
+        except KeyError:  # A field that is left out keeps its default.
+            message = build(self._kind, fields)
+        self.publisher.publish(message)
