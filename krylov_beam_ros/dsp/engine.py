@@ -9,6 +9,7 @@
 
 The tracks steer the beams of the next hop, and the health checks choose its microphones. An utterance asks the tracker
 for its talker's id. Speech beams have SCMs of their own, and update the MPDR's only for the Capon spectrum.
+While the localiser finds only diffuse, stationary noise, WPE and the onset scan rest, and masks and DOA run less often.
 """
 
 from __future__ import annotations

@@ -83,7 +83,7 @@ class Plan:
     def steering_model(self, live: np.ndarray, levels: np.ndarray | None = None, fft_size: int = 0) -> SteeringModel:
         """For the microphones ``live``, at the bins of ``fft_size``, or else of the engine's STFT.
 
-        ``levels`` says how loud each of all the microphones hears, if they differ.
+        ``levels`` are the relative amplitudes of all the microphones, if they differ.
         """
         radians_per_s = 2 * math.pi * self.sample_rate / (fft_size or self.fft_size)
         if responses := self.array.responses:  # They hold the levels, and the speed of sound as it was measured.

@@ -150,7 +150,7 @@ class SlidingMpdr:
         vectors = max((settings.lanczos_steps + 3) * order, 2 * scan.BLOCK * (longest + 1))
         self._scratch = [(packing.zeros(1, packed), packing.zeros(1, vectors)) for _ in range(self._workers.count)]
         squares = 2 * order**2 + self.window * self.channels
-        self._scan_scratch = [(*own, packing.zeros(1, squares)) for own in self._scratch]
+        self._scan_scratch = [(*arrays, packing.zeros(1, squares)) for arrays in self._scratch]
         self._products = np.zeros(self.tiles, np.int64)
         self._all_bins = np.arange(self.bins, dtype=np.int64)
         self._no_beams = BeamSet(pack(np.zeros((1, 0, self.channels))), self.tiles)
@@ -202,10 +202,10 @@ class SlidingMpdr:
             self._add_up()
         if len(spectrum):
             self._count_snapshot()
-        own = beam_set or self._no_beams
-        arguments = *self._state, spectrum, rows, *own._arrays
-        if 0 < own.steering.directions <= self._iterated_beams:
-            most = self._most_products // own.steering.directions
+        beam_set = beam_set or self._no_beams
+        arguments = *self._state, spectrum, rows, *beam_set._arrays
+        if 0 < beam_set.steering.directions <= self._iterated_beams:
+            most = self._most_products // beam_set.steering.directions
             self._workers.run(conjugate.iterate, self._scratch, *arguments, most, self._products)
         else:
             self._workers.run(beams.advance, self._scratch, *arguments)

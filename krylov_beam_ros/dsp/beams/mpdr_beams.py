@@ -10,7 +10,7 @@ from .postfilter import Postfilter
 
 
 class MpdrBeams:
-    """A ``Beamformer`` that adapts on everything it hears."""
+    """A ``Beamformer`` that adapts on all of its input, the target included."""
 
     conversation = None
 

@@ -29,12 +29,12 @@ class BeamOutput:
         self._start(kind)
 
     def _start(self, kind: type[Beamformer]) -> None:
-        self.beamformer = own = kind(self._front, self.given)
-        if own.conversation and self._identify:
-            own.conversation.detector.identify = self._identify
+        self.beamformer = beamformer = kind(self._front, self.given)
+        if beamformer.conversation and self._identify:
+            beamformer.conversation.detector.identify = self._identify
         self._first, self._beams = self.given, self._front.plan.beam_count
-        self._synthesis = Synthesis(self._beams, own.fft_size, own.hop_size)
-        self._formed = self.given - self.given % own.hop_size
+        self._synthesis = Synthesis(self._beams, beamformer.fft_size, beamformer.hop_size)
+        self._formed = self.given - self.given % beamformer.hop_size
 
     def aim(self, kind: type[Beamformer], pointing: Pointing) -> None:
         """Point the beams. Another ``kind`` starts from the held audio, and fades in as the old one fades out."""
@@ -108,19 +108,19 @@ class BeamOutput:
     def _form_scattered(self, end: int, spectrum: np.ndarray, worst: np.ndarray) -> np.ndarray | None:
         """The spectra of all the channels, where those in use are not the first."""
         channels = self._channels
-        own = worst.take(channels)
-        formed = self.beamformer.form(end, spectrum, own)
-        worst.put(channels, own)
+        in_use = worst.take(channels)
+        formed = self.beamformer.form(end, spectrum, in_use)
+        worst.put(channels, in_use)
         if formed is None:
             return None
         self._spectra[channels] = formed
         return self._spectra
 
     def _synthesise(self, spectra: np.ndarray, end: int) -> None:
-        own = self.beamformer
-        piece = np.empty((own.hop_size, self._beams), np.float32)
+        beamformer = self.beamformer
+        piece = np.empty((beamformer.hop_size, self._beams), np.float32)
         self._synthesis.add(spectra, piece)
-        early = self.given - (end - own.fft_size)
+        early = self.given - (end - beamformer.fft_size)
         if early >= len(piece):  # The first frames reach back before what is wanted.
             return
         piece = piece[early:] if early else piece
@@ -128,8 +128,8 @@ class BeamOutput:
             (tail, later), (share, rest) = (np.split(part, [len(piece)]) for part in self._fading)
             piece[: len(tail)] += tail - share * piece[: len(tail)]
             self._fading = (later, rest) if len(later) else None
-        if own.conversation:
-            own.conversation.add(piece, self.given)
-            self._ramp.process(piece, own.conversation.output_gain)
+        if beamformer.conversation:
+            beamformer.conversation.add(piece, self.given)
+            self._ramp.process(piece, beamformer.conversation.output_gain)
         self._pieces.append(piece)
         self.given += len(piece)

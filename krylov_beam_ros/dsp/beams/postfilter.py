@@ -34,6 +34,6 @@ class Postfilter:
         self._levels = (
             power + np.float32(1e-30) + (self._kept * self._levels if self._levels.shape == power.shape else 0)
         )
-        own, microphones = self._levels[:-1], self._levels[-1]
-        others = self._rivals @ own + self._alone * np.maximum(microphones - own, 0)
-        beams *= np.maximum(own / (own + others), _FLOOR)
+        powers, microphones = self._levels[:-1], self._levels[-1]
+        others = self._rivals @ powers + self._alone * np.maximum(microphones - powers, 0)
+        beams *= np.maximum(powers / (powers + others), _FLOOR)

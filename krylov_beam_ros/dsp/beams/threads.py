@@ -26,7 +26,7 @@ class Workers:
         if self._pool is None:
             kernel(self._counter, *scratch[0], *arguments)
             return
-        jobs = [self._pool.submit(kernel, self._counter, *own, *arguments) for own in scratch[1:]]
+        jobs = [self._pool.submit(kernel, self._counter, *arrays, *arguments) for arrays in scratch[1:]]
         try:
             kernel(self._counter, *scratch[0], *arguments)
         finally:

@@ -43,7 +43,7 @@ class Conversation:
     def output_gain(self) -> float:
         """What suppresses residual echo in the beams and the voice."""
         echo = self._front.echo
-        if echo is None or echo.output_gain == 1 or any(own.segmenter.speaking for own in self._talkers.values()):
+        if echo is None or echo.output_gain == 1 or any(each.segmenter.speaking for each in self._talkers.values()):
             return 1.0
         return echo.output_gain
 

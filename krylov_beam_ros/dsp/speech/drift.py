@@ -15,7 +15,7 @@ _ALIKE = 0.2
 
 
 class Drift:
-    """Directions are compared as the array hears them, by their paths: a line cannot tell its two sides apart."""
+    """Directions are compared by their inter-microphone delays: a line cannot tell its two sides apart."""
 
     def __init__(self, centred: np.ndarray) -> None:
         _, sizes, axes = np.linalg.svd(centred, full_matrices=False)

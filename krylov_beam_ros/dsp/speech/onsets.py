@@ -20,14 +20,11 @@ from ...kernels.speech import onsets
 from ...kernels.speech.sums import BATCH
 from ..array.grid import make_grid
 from ..array.steering import SteeringModel, packed_coherence, paired
-from ..beams.mpdr import condition_limit
 from ..front_end import FrontEnd
-from ..results import VOICE_RATE
-from ..stft import Synthesis
 from ._events import LEAD_S, DirectSound
 from ._held_frames import HeldFrames
+from ._onset_beam import LOADING, OnsetBeam
 from .framing import LOOKBACK_FRAMES, Framing
-from .held_beams import resampled
 
 _MEMORY_S = 1.2
 """Of the SCM, for four microphones. Longer describes a television better, and hides a word after a louder sound."""
@@ -39,8 +36,6 @@ _CATCH_UP_FRAMES = 8
 """The most that one hop scans of those, so that it is not slow."""
 _LAG_FRAMES, _REFRESH_FRAMES, _STEP_FRAMES = 16, 8, 2
 """The SCM ends this long ago, so that it lacks the onset; how often it is factorised, and a frame is scanned."""
-_LOADING = 0.01
-"""Of the SCM's mean diagonal."""
 _BAND_HZ, _LEAST_TOP_HZ, _MOST_RADIANS = (125.0, 4000.0), 1000.0, 7.5
 """The band ends where the array's radius is so many radians, which the grid's step still resolves."""
 _GRID_STEP_DEG = 10.0
@@ -50,7 +45,6 @@ _ACTIVE = 0.6
 """The share of that at which a frame of an open onset is active."""
 STRONG_ONSET_S = 0.5
 """An onset this strong is surely a sound of its own. Higher takes more crosstalk for that, and some faint words."""
-_MOST_FORMED_S = 31.0
 _NEAR = 0.33
 """Radians within which two directions are one talker's."""
 
@@ -84,9 +78,9 @@ class _Followed:
     best: int
     """Its highest point."""
     direct: DirectSound
+    beam: OnsetBeam
     formed: int
-    spectra: dict[int, np.ndarray]
-    """The beam's (bins,) spectrum in each frame up to ``formed``."""
+    """The frame up to which the beam has been formed."""
 
 
 class OnsetDetector:
@@ -99,7 +93,7 @@ class OnsetDetector:
         step_deg = _GRID_STEP_DEG / (2 if array.dimensions == 1 else 1)
         grid = make_grid(array, replace(front.plan.settings, scan_azimuth_step_deg=step_deg))
         self._directions = np.array(grid.directions, np.float64, order="C")
-        # A mirror image is as near as the array hears it, and the mean of the two would lie between them.
+        # A mirror image has the same delays, and the mean of the two would lie between them.
         self._least_cosine = math.cos(2 * _NEAR) if grid.both_sides else -2.0
         _, sizes, axes = np.linalg.svd(centred, full_matrices=False)
         view = (axes * np.minimum(2 * sizes / (sizes[0] or 1.0), 1.0)[:, None]).tolist()
@@ -186,7 +180,7 @@ class OnsetDetector:
         is_tail = (
             not self._is_direct
             or (self._tail[:2] == (frames[1], best) and height < self._tail[2])
-            or fmean(self._respond(whitening, own).item(best) for own in frames) < _ACTIVE
+            or fmean(self._respond(whitening, frame).item(best) for frame in frames) < _ACTIVE
         )
         if is_tail:
             self._tail = self._frame, best, height
@@ -198,7 +192,8 @@ class OnsetDetector:
         first = max(self._quiet.item(self._best), self._frame - 2 * _LAG_FRAMES)
         onset = Onset(self._framing.centre_s(first), time_s, np.zeros(3), 0.0)
         direct = DirectSound(_STEP_FRAMES * self._hop_s)
-        self._followed[onset] = _Followed(self._whitening, response, self._best, direct, first, {})
+        beam = OnsetBeam(self._framing, self._model, self._held, self._whitening.scms)
+        self._followed[onset] = _Followed(self._whitening, response, self._best, direct, beam, first)
         self._locate(onset)
         return onset
 
@@ -207,19 +202,20 @@ class OnsetDetector:
 
         ``forms`` says that its beam will be asked for, and so must be formed before the frames are no longer held.
         """
-        own, strength_s = self._followed[onset], onset.strength_s
-        response = self._respond(own.whitening, self._frame)
-        height = max(response.item(own.best), 0.0)
-        if own.direct.process(height * self._power) and height > _ACTIVE:
-            own.response += response
+        followed, strength_s = self._followed[onset], onset.strength_s
+        response = self._respond(followed.whitening, self._frame)
+        height = max(response.item(followed.best), 0.0)
+        if followed.direct.process(height * self._power) and height > _ACTIVE:
+            followed.response += response
             onset.last_s = self._framing.centre_s(self._frame)
             self._locate(onset)
         lead = math.ceil(LEAD_S / self._hop_s) + self._framing.overlap
         if not forms:
-            own.formed = self._frame
-        elif self._frame - own.formed >= LOOKBACK_FRAMES - lead:
-            self._beamform(onset, range(own.formed - lead, self._frame + 1))
-            own.formed = self._frame
+            followed.formed = self._frame
+        elif self._frame - followed.formed >= LOOKBACK_FRAMES - lead:
+            frames = range(followed.formed - lead, self._frame + 1)
+            followed.beam.form(onset.direction, frames, self._front.plan.settings.speech_wng_loss_db)
+            followed.formed = self._frame
         return onset.strength_s - strength_s
 
     def release(self, onset: Onset) -> None:
@@ -228,18 +224,8 @@ class OnsetDetector:
 
     def beam(self, onset: Onset, start_s: float, end_s: float) -> np.ndarray:
         """(n,) samples of a followed onset's beam at ``VOICE_RATE``."""
-        framing, end_s = self._framing, max(start_s, end_s)
-        frames = range(math.floor(start_s / self._hop_s), math.floor(end_s / self._hop_s) + framing.overlap + 2)
-        self._beamform(onset, frames)
-        spectra, synthesis = self._followed[onset].spectra, Synthesis(1, framing.fft_size, framing.hop_size)
-        formed = np.zeros((len(frames), framing.fft_size // 2 + 1), np.complex64)
-        for frame in spectra.keys() & frames:
-            formed[frame - frames.start, : framing.bins] = spectra[frame]
-        samples = synthesis.add_frames(formed)
-        for old in [frame for frame in spectra if frame < self._frame - _MOST_FORMED_S / self._hop_s]:
-            del spectra[old]
-        first, span = frames.start * framing.hop_size - framing.fft_size, (start_s * VOICE_RATE, end_s * VOICE_RATE)
-        return resampled(samples, first, framing.sample_rate, *map(round, span))
+        loss_db = self._front.plan.settings.speech_wng_loss_db
+        return self._followed[onset].beam.samples(onset.direction, start_s, end_s, loss_db)
 
     def near(self, direction: np.ndarray, other: np.ndarray) -> bool:
         """Whether two (3,) directions are one talker's."""
@@ -252,15 +238,17 @@ class OnsetDetector:
         return distances.index(least) if (least := min(distances, default=_NEAR)) < _NEAR else None
 
     def _locate(self, onset: Onset) -> None:
-        own = self._followed[onset]
-        own.best, *direction = onsets.centroid(own.response, self._directions, self._seen, _NEAR, self._least_cosine)
+        followed = self._followed[onset]
+        followed.best, *direction = onsets.centroid(
+            followed.response, self._directions, self._seen, _NEAR, self._least_cosine
+        )
         onset.direction, onset.strength_s = (
             np.array(direction),
-            own.response.item(own.best) * _STEP_FRAMES * self._hop_s,
+            followed.response.item(followed.best) * _STEP_FRAMES * self._hop_s,
         )
 
     def _whiten(self, scms: np.ndarray) -> _Whitening:
-        loading, tiles = _LOADING / self._microphones, len(self._steering)
+        loading, tiles = LOADING / self._microphones, len(self._steering)
         inverses, gains = packing.zeros(tiles, scms.shape[1]), packing.zeros(tiles, len(self._directions), 1)
         onsets.whiten(scms[self._band], self._steering, self._twins, loading, self._work, inverses, gains)
         return _Whitening(scms, inverses, gains)
@@ -270,20 +258,6 @@ class OnsetDetector:
         given = (whitening.scms, whitening.inverses, whitening.gains, self._steering, self._twins, self._weights)
         self._power = onsets.respond(self._held[frame][0], self._band.start, *given, self._work, self._response)
         return self._response
-
-    def _beamform(self, onset: Onset, frames: range) -> None:
-        """Form an onset's MVDR beam in those of ``frames`` that are held, for its DOA as it is known now.
-
-        The loading bounds the condition number by the trace, which holds the WNG floor (Kantorovich's inequality).
-        """
-        own, bins = self._followed[onset], self._framing.bins
-        if not (frames := range(max(frames.start, self._held.oldest), min(frames.stop, self._frame + 1))):
-            return
-        bound = 1 / (condition_limit(self._front.plan.settings.speech_wng_loss_db) - 1 + 1e-9)
-        steering = self._model.towards(onset.direction[None], np.arange(bins)).vectors
-        formed, loading = np.empty((len(frames), bins), np.complex64), max(_LOADING / self._microphones, bound)
-        onsets.beamform(self._held.tiles, frames.start, own.whitening.scms, steering, loading, self._work, formed)
-        own.spectra.update(zip(frames, formed))
 
 
 def _as_seen(view: list[list[float]], x: float, y: float, z: float) -> list[float]:

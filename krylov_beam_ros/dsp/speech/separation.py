@@ -60,15 +60,15 @@ class Separator:
         self._activity, self._alike = np.zeros(self._count), np.eye(self._count, dtype=np.float32)
         self._classes = np.arange(FIRST_TALKER, dtype=np.int64)
         self._memory = [self._shapes, self._scms, self._states]
-        self._checkpoints = [[own.copy() for own in self._memory] for _ in range(2)]
+        self._checkpoints = [[array.copy() for array in self._memory] for _ in range(2)]
         self._stale = True
         self.mean_loading = 0.0
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
         """Take a new floor from the next frame on."""
-        own = replace(settings, wng_loss_db=settings.speech_wng_loss_db, loading="lanczos", wng_guard=True, window=4096)
-        self._rule, self._stale = loading_rule(self.microphones, own), True
+        floor = replace(settings, wng_loss_db=settings.speech_wng_loss_db, loading="lanczos", wng_guard=True)
+        self._rule, self._stale = loading_rule(self.microphones, replace(floor, window=4096)), True
 
     def aim(self, propagation: SteeringModel, channels: list[int], directions: np.ndarray, alike: np.ndarray) -> None:
         """Give ``channels`` their (n, 3) unit vectors. ``alike`` (n, n) marks the pairs that are unresolved."""
@@ -93,14 +93,14 @@ class Separator:
             self.forget(before_talkers, kept)
 
     def admit(self, channel: int, rewind: bool) -> None:
-        """Empty a class for a new talker. With ``rewind`` the others unlearn their last 0.5 to 1 s, which held them."""
+        """Empty a class for a new talker. ``rewind`` rolls the others back 0.5 to 1 s, before they adapted to them."""
         if rewind:
             for arrays in (self._memory, self._checkpoints[1]):
-                for own, earlier in zip(arrays, self._checkpoints[0]):
-                    own[:] = earlier
+                for array, earlier in zip(arrays, self._checkpoints[0]):
+                    array[:] = earlier
         for arrays in (self._memory, *self._checkpoints):
-            for own in arrays:
-                self._of(own, channel)[:] = 0
+            for array in arrays:
+                self._of(array, channel)[:] = 0
         self._stale = True
 
     def adapt(self, clean: np.ndarray, predictions: np.ndarray, frame: int, learns: bool = True) -> int:
@@ -115,8 +115,8 @@ class Separator:
         self._factorise(frame, self._period)
         if frame % _CHECKPOINT_FRAMES == 0:
             self._checkpoints.reverse()
-            for copy, own in zip(self._checkpoints[1], self._memory):
-                copy[:] = own
+            for copy, array in zip(self._checkpoints[1], self._memory):
+                copy[:] = array
         self._stale = False
         given = (self._alike, self._rule, self._steerings, self._diffuse, self._scms, self._states, self._work)
         corrected: int = mvdr.solve_weights(

@@ -40,7 +40,7 @@ class SpeechBeams:
         self.conversation = Conversation(front, framing, first)
         self._transform = FrameTransform(self.fft_size, front.plan.array.size)
         self._high_bins = np.arange(framing.bins, self.fft_size // 2 + 1, dtype=np.int64)
-        self._frame = self._adapted = first // self.hop_size
+        self._frame = self._separated = first // self.hop_size
         self._onsets: OnsetDetector | None = None
         self._settings = front.plan.settings
         self._channels: list[int] = []
@@ -60,8 +60,8 @@ class SpeechBeams:
 
     def aim(self, pointing: Pointing) -> None:
         front = self._front
-        propagation = front.steering_model(self.fft_size)
-        made_for = (front.live.tolist(), front.plan.beam_count, propagation.radians_per_metre)
+        model = front.steering_model(self.fft_size)
+        made_for = (front.live.tolist(), front.plan.beam_count, model.radians_per_metre)
         if restarted := made_for != self._made_for:
             self._restart(made_for)
         if front.plan.settings is not self._settings:
@@ -69,9 +69,9 @@ class SpeechBeams:
             self.separator.configure(self._settings)
         scans = self._settings.scan_rate_hz * self._settings.window * front.plan.hop_size / front.plan.sample_rate
         self._slide = front.subbands.mpdr.step if scans > _MOST_SCANS_A_WINDOW else front.subbands.mpdr.store
-        self._watch_onsets(propagation)
+        self._watch_onsets(model)
         ids = {channel: pointing.source_ids[channel] for channel in pointing.channels}
-        self._lookbacks = {c: own for c, own in self._lookbacks.items() if ids.get(c) == self._ids[c]}
+        self._lookbacks = {c: each for c, each in self._lookbacks.items() if ids.get(c) == self._ids[c]}
         self.conversation.aim(pointing)
         for channel, direction in zip(pointing.channels, pointing.vectors):
             new = ids[channel] != self._ids.get(channel)
@@ -83,40 +83,35 @@ class SpeechBeams:
         if restarted or len(pointing.channels) != len(self._spectra):
             self._spectra = np.zeros((len(pointing.channels), self.fft_size // 2 + 1), np.complex64)
         self._ids, self._channels = ids, pointing.channels
-        self.separator.aim(propagation, pointing.channels, pointing.vectors, self._drift.alike(pointing.vectors))
+        self.separator.aim(model, pointing.channels, pointing.vectors, self._drift.alike(pointing.vectors))
         if len(self._high_bins):
-            self._high_steering = propagation.towards(pointing.vectors, self._high_bins).vectors
+            self._high_steering = model.towards(pointing.vectors, self._high_bins).vectors
             self._high_outputs = packing.zeros(len(self._high_steering), len(pointing.channels))
 
     def form(self, end: int, spectrum: np.ndarray, worst: np.ndarray) -> np.ndarray | None:
-        front, separator, masked = self._front, self.separator, self._settings.postfilter
+        front = self._front
         if self._settings.scan_rate_hz:
             self._slide(spectrum, front.plan.bins)
         if end % self.hop_size:
-            separator.report(worst)
+            self.separator.report(worst)
             return None
         if front.orientation is not None and (kept := self._drift.turned(front.orientation)) < 1:
             self.dereverberator.forget(kept)
-            separator.forget_room(kept)
-        frame = end // self.hop_size
+            self.separator.forget_room(kept)
+        frame, history = end // self.hop_size, front.analysis.history
         if frame > self._frame + 1:
             self._held.first_frame = frame
-        self._frame = frame
-        history, wpe, cues = front.analysis.history, self.dereverberator, []
-        spectrum, clean = front.in_use(self._transform.of(history, end)), self._held.place(frame)
+        self._frame, spectrum, clean = frame, front.in_use(self._transform.of(history, end)), self._held.place(frame)
         idle = front.quiet and not (self._channels or self.conversation.detector.untracked)
-        if self._onsets:
-            self._onsets.idle = idle
         if idle:
-            wpe.bypass(spectrum, clean)
+            self.dereverberator.bypass(spectrum, clean)
+            cues = [] if frame % _IDLE_STRIDE else self._separate(clean, True, worst)
         else:
             learns = self._overload.usable(history, end)
-            wpe.process(spectrum, frame, clean, learns)
-        if not idle or frame % _IDLE_STRIDE == 0:
-            self._adapted += 1
-            front.subbands.guard_actions += separator.adapt(clean, wpe.states, self._adapted, idle or learns)
-            cues = separator.beamform(clean, masked, wpe.states, self._spectra)
-            separator.report(worst)
+            self.dereverberator.process(spectrum, frame, clean, learns)
+            cues = self._separate(clean, learns, worst)
+        if self._onsets:
+            self._onsets.idle = idle
         self.conversation.process(self._framing.centre_s(frame), self._channels, cues)
         if len(self._high_bins) and self._channels:
             frames.delay_and_sum(spectrum, self._high_bins, self._high_steering, self._work, self._high_outputs)
@@ -129,14 +124,23 @@ class SpeechBeams:
         while self._lookbacks:
             self._look_back()
 
-    def _watch_onsets(self, propagation: SteeringModel) -> None:
-        """Only under ``follow_sources``: steered beams want nobody from elsewhere."""
+    def _separate(self, clean: np.ndarray, learns: bool, worst: np.ndarray) -> list[list[float]]:
+        """Masks and MVDR beams of a dereverberated frame. Returns the talkers' cues."""
+        separator, states = self.separator, self.dereverberator.states
+        self._separated += 1  # Tiles take turns by this count, which must not skip.
+        self._front.subbands.guard_actions += separator.adapt(clean, states, self._separated, learns)
+        cues = separator.beamform(clean, self._settings.postfilter, states, self._spectra)
+        separator.report(worst)
+        return cues
+
+    def _watch_onsets(self, model: SteeringModel) -> None:
+        """Only under ``follow_sources``: steered beams give only their own talkers."""
         front, settings = self._front, self._settings
         wanted = settings.follow_sources and len(front.live) > 1
         scanned_for = (wanted, self._held, settings.focus_distance_m, front.plan.grid.directions.tobytes())
         if scanned_for != self._scanned_for:
             self._scanned_for = scanned_for
-            self._onsets = OnsetDetector(front, self._framing, propagation, self._held) if wanted else None
+            self._onsets = OnsetDetector(front, self._framing, model, self._held) if wanted else None
             self.conversation.detector.use(self._onsets)
 
     def _look_back(self) -> None:
@@ -149,13 +153,13 @@ class SpeechBeams:
         front, framing, microphones = self._front, self._framing, len(self._front.live)
         if self._made_for:
             self.settle()
-        propagation = front.steering_model(self.fft_size)
+        model = front.steering_model(self.fft_size)
         self.dereverberator = Dereverberator(framing, microphones)
         self._overload = OverloadWatch(
             self.hop_size, 3 * framing.overlap // 2 + self.dereverberator.taps, front.plan.array.full_scale
         )
-        self.separator = Separator(framing, propagation, front.plan.beam_count, front.plan.settings)
-        self._held, self._drift = HeldFrames(framing, microphones, self._frame + 1), Drift(propagation.centred)
+        self.separator = Separator(framing, model, front.plan.beam_count, front.plan.settings)
+        self._held, self._drift = HeldFrames(framing, microphones, self._frame + 1), Drift(model.centred)
         self._work = packing.zeros(1, microphones)
         self._ids = {}
         self._made_for = made_for

@@ -101,12 +101,12 @@ def find_activity(shares: Tiles, band: Tiles, classes: Indices, work: Tiles, act
         for k in classes:
             sums[k] = spread(0.0)
         for tile in range(len(band)):
-            own, total = reals(shares, tile), spread(1e-30)
+            mask, total = reals(shares, tile), spread(1e-30)
             for k in classes:
-                total += activity[k] * own[k * SHARES_SIZE + SHARE]
+                total += activity[k] * mask[k * SHARES_SIZE + SHARE]
             weight = reals(band, tile)[0] / total
             for k in classes:
-                sums[k] = sums[k] + weight * own[k * SHARES_SIZE + SHARE]
+                sums[k] = sums[k] + weight * mask[k * SHARES_SIZE + SHARE]
         for k in classes:
             activity[k] = activity[k] * lane_sum(sums[k], work) + LEAST_ACTIVITY
 
@@ -127,7 +127,7 @@ def assign(
     """The E step: each class's ``shares`` of a frame, and its ``activity``: their mean with the weights ``band``."""
     m = clean.shape[1]
     for tile in range(len(clean)):
-        z, own, state = complexes(clean, tile), reals(shares, tile), reals(states, tile)
+        z, mask, state = complexes(clean, tile), reals(shares, tile), reals(states, tile)
         power, best = power_of(z, m), spread(-1e30)
         unlikely = 1.5 * smaller(larger(log2(power + SILENT) - reals(levels, tile)[LOG_FLOOR] - OVER_FLOOR, 0.0), 3.0)
         for k in classes:
@@ -135,16 +135,16 @@ def assign(
             form = where(power > SILENT, whitened_power(factor, m, z, complexes(work, 0)) * (m / power) + 1e-9, 1.0)
             likely = temper * (state[k * STATE_SIZE + LOG_DET] - m * log2(form))
             likely = where(power > SILENT, likely - unlikely * (0.0 if k else 1.0), -60.0 * k)
-            own[k * SHARES_SIZE + FORM], own[k * SHARES_SIZE + SHARE], best = form, likely, larger(best, likely)
+            mask[k * SHARES_SIZE + FORM], mask[k * SHARES_SIZE + SHARE], best = form, likely, larger(best, likely)
         for k in classes:
-            own[k * SHARES_SIZE + SHARE] = exp2(own[k * SHARES_SIZE + SHARE] - best)
+            mask[k * SHARES_SIZE + SHARE] = exp2(mask[k * SHARES_SIZE + SHARE] - best)
     find_activity(shares, band, classes, work, activity)
     for tile in range(len(clean)):
-        own, total = reals(shares, tile), spread(1e-30)
+        mask, total = reals(shares, tile), spread(1e-30)
         for k in classes:
-            total += activity[k] * own[k * SHARES_SIZE + SHARE]
+            total += activity[k] * mask[k * SHARES_SIZE + SHARE]
         for k in classes:
-            own[k * SHARES_SIZE + SHARE] = larger(own[k * SHARES_SIZE + SHARE] * activity[k] / total, 1e-6)
+            mask[k * SHARES_SIZE + SHARE] = larger(mask[k * SHARES_SIZE + SHARE] * activity[k] / total, 1e-6)
 
 
 @routine
@@ -183,25 +183,25 @@ def learn(
     for tile in range(len(clean)):
         z, u = complexes(clean, tile), complexes(units, tile)
         power = power_of(z, m)
-        heard = where(power > SILENT, 1.0, 0.0)
+        nonzero = where(power > SILENT, 1.0, 0.0)
         for i in range(BATCH * m - 1, m - 1, -1):
             u[i] = u[i - m]
-        gain = heard * sqrt(m / (power + SILENT))
+        gain = nonzero * sqrt(m / (power + SILENT))
         for i in range(m):
             u[i] = z[i] * gain
-        adaptation = heard * larger(reals(predictions, tile)[ADAPTATION], MIN_ADAPTATION)
-        loudness, clear, rescale = follow_level(reals(levels, tile), power, heard)
+        adaptation = nonzero * larger(reals(predictions, tile)[ADAPTATION], MIN_ADAPTATION)
+        loudness, clear, rescale = follow_level(reals(levels, tile), power, nonzero)
         for k in classes:
-            state, own = reals(states, tile) + k * STATE_SIZE, reals(shares, tile) + k * SHARES_SIZE
-            gate = adaptation * (activity[k] ** 2 / (activity[k] ** 2 + GATE**2)) if k else heard
-            share = own[SHARE] * (gate * clear if k else gate)
+            state, mask = reals(states, tile) + k * STATE_SIZE, reals(shares, tile) + k * SHARES_SIZE
+            gate = adaptation * (activity[k] ** 2 / (activity[k] ** 2 + GATE**2)) if k else nonzero
+            share = mask[SHARE] * (gate * clear if k else gate)
             keep = 1.0 - gate * (1.0 / MEMORY_FRAMES[min(k, FIRST_TALKER)])
-            push(state + SHAPE_WEIGHTS, share * m / own[FORM])
-            push(state + SCM_WEIGHTS, share * own[SHARE] * loudness)
+            push(state + SHAPE_WEIGHTS, share * m / mask[FORM])
+            push(state + SCM_WEIGHTS, share * mask[SHARE] * loudness)
             state[MASS] = state[MASS] * keep + share
             # The noise of a long pause must not count as loud as the talk that follows.
             state[KEEP] = state[KEEP] * (keep if k else smaller(keep * rescale, 1.0))
-            state[RECENT] = state[RECENT] + heard * (own[SHARE] * loudness - state[RECENT]) * (1.0 / RECENT_FRAMES)
+            state[RECENT] = state[RECENT] + nonzero * (mask[SHARE] * loudness - state[RECENT]) * (1.0 / RECENT_FRAMES)
             if (frame + tile) % BATCH == 0:
                 absorb(complexes(shapes, tile) + k * triangle(m), m, state[KEEP], u, m, state + SHAPE_WEIGHTS)
                 absorb(complexes(scms, tile) + k * triangle(m), m, state[KEEP], u, m, state + SCM_WEIGHTS)

@@ -202,12 +202,12 @@ def measure_beams(
     """For each talker: the share of their beam's power in ``band`` that their mask holds, and that part of it."""
     m = clean.shape[1]
     for beam in range(len(out)):
-        k, own, total = classes[FIRST_TALKER + beam], spread(0.0), spread(1e-30)
+        k, masked, total = classes[FIRST_TALKER + beam], spread(0.0), spread(1e-30)
         for tile in range(len(band)):
             power = abs2(inner(complexes(weights, tile) + k * m, complexes(clean, tile), m)) * reals(band, tile)[0]
-            own += power * reals(masks, tile)[k * SHARES_SIZE + SHARE]
+            masked += power * reals(masks, tile)[k * SHARES_SIZE + SHARE]
             total += power
-        out[beam, 1] = lane_sum(own, work)
+        out[beam, 1] = lane_sum(masked, work)
         out[beam, 0] = out[beam, 1] / lane_sum(total, work)
 
 

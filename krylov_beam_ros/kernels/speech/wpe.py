@@ -52,14 +52,14 @@ BEAM_SHARE = 0.9
 def refit(sums: Cursor, m: int, n: int, ridge: Real, factor: Cursor, filters: Cursor) -> None:
     """G from the packed n x n sum and the m rows of y p^H that follow it."""
     scale = n / larger(trace_of(sums, n), 1e-10)
-    sound = cholesky(sums, n, scale, ridge, factor) > 0.25 * ridge
+    is_definite = cholesky(sums, n, scale, ridge, factor) > 0.25 * ridge
     for channel in range(m):
-        cross, own = sums + (triangle(n) + channel * n), filters + channel * n
+        cross, taps = sums + (triangle(n) + channel * n), filters + channel * n
         for i in range(n):
-            own[i] = conj(cross[i]) * scale
-        solve(factor, n, own, own)
+            taps[i] = conj(cross[i]) * scale
+        solve(factor, n, taps, taps)
         for i in range(n):
-            own[i] = where(sound, own[i], pair(0.0, 0.0))
+            taps[i] = where(is_definite, taps[i], pair(0.0, 0.0))
 
 
 @routine
@@ -101,7 +101,7 @@ def dereverberate(
     step, new = stride * m, complexes(work, 0)
     for tile in range(len(pasts)):
         past, state, clean = complexes(pasts, tile), reals(states, tile), complexes(out, tile)
-        age, own = (frame + tile) % stride, complexes(filters, tile)
+        age, taps = (frame + tile) % stride, complexes(filters, tile)
         present = past + (stride - 1 - age) * m
         earlier, weights = present + delay * m, state + WEIGHTS
         gather(spectrum, bins, tile, work)
@@ -112,10 +112,10 @@ def dereverberate(
                 present[i] = new[i]
             for i in range(m):
                 for j in range(n):
-                    prefetch(own, (i + 2) * n + j)
-                clean[i] = inner(own + i * n, earlier, n)
+                    prefetch(taps, (i + 2) * n + j)
+                clean[i] = inner(taps + i * n, earlier, n)
                 for place in range(stride - 1):
-                    past[place * m + i] = inner(own + i * n, past + (place + delay) * m, n)
+                    past[place * m + i] = inner(taps + i * n, past + (place + delay) * m, n)
         cross_power = predicted = spread(0.0)
         for i in range(m):
             if age:
@@ -147,7 +147,7 @@ def dereverberate(
             state[KEEP] = spread(1.0)
         if (frame + tile) % period == 0:
             few_frames = n / (state[COUNT] + 1.0)
-            refit(complexes(sums, tile), m, n, RIDGE + STARTUP_RIDGE * few_frames * few_frames, new, own)
+            refit(complexes(sums, tile), m, n, RIDGE + STARTUP_RIDGE * few_frames * few_frames, new, taps)
 
 
 @kernel
