@@ -8,6 +8,7 @@ from krylov_beam_ros.kernels import packing
 from krylov_beam_ros.kernels.speech import onsets
 
 BINS, DIRECTIONS = 16, 9
+TILES = packing.tiles_for(BINS)
 
 
 def tiles(values):
@@ -22,7 +23,7 @@ def test_the_response_is_its_formula(m, opposites):
     if opposites:
         steering[:, 4:8], steering[:, 8] = steering[:, :4].conj(), 1
     past = random.standard_normal((6, 4, BINS, m, 2)) @ [1, 1j] * np.array([1, 1, 1, 1, 1, 40])[:, None, None, None]
-    scms, work, expected = packing.zeros(2, m * (m + 1) // 2), packing.zeros(2, 28), np.zeros((BINS, m, m))
+    scms, work, expected = packing.zeros(TILES, m * (m + 1) // 2), packing.zeros(2, 28), np.zeros((BINS, m, m))
     for count, batch in enumerate(past):
         onsets.update_scms(np.concatenate([tiles(frame) for frame in batch]), 0.8 * bool(count), 30.0, work, scms)
         bounds = np.minimum(30 * np.einsum("fii->f", expected).real / np.sum(np.abs(batch) ** 2, axis=2), 1)
@@ -31,7 +32,7 @@ def test_the_response_is_its_formula(m, opposites):
     assert packing.unpack(scms, BINS) == pytest.approx(expected[(slice(None), *np.tril_indices(m))], rel=1e-3, abs=1e-3)
 
     frame = past[0, 0] + 30 * steering[:, 3] * random.random((BINS, 1))
-    factors, gains, found = np.zeros_like(scms), packing.zeros(2, DIRECTIONS, 1), np.zeros(DIRECTIONS, np.float32)
+    factors, gains, found = np.zeros_like(scms), packing.zeros(TILES, DIRECTIONS, 1), np.zeros(DIRECTIONS, np.float32)
     packed, band = paired(pack(steering)), packing.zeros(len(scms), 1, 1) + 1
     assert (packed.pairs is not None) == opposites
     onsets.whiten(scms, packed.vectors, packed.twins(), 0.01, work, factors, gains)
@@ -52,7 +53,7 @@ def test_an_onsets_beam_is_the_loaded_mvdr():
     random, m = np.random.default_rng(0), 4
     frames, steering = random.standard_normal((4, BINS, m, 2)) @ [1, 1j], np.exp(6j * random.random((BINS, m)))
     ring, work = np.concatenate([tiles(frame) for frame in frames]), packing.zeros(2, 10)
-    scms, found = packing.zeros(packing.tiles_for(BINS), 10), np.zeros((3, BINS), np.complex64)
+    scms, found = packing.zeros(TILES, 10), np.zeros((3, BINS), np.complex64)
     onsets.update_scms(ring, 0.0, 30.0, work, scms)
     onsets.beamform(ring, 6, scms, tiles(steering), 0.02, work, found)
     scm = np.einsum("tfi,tfj->fij", frames, frames.conj())
