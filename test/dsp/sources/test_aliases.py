@@ -7,6 +7,7 @@ import soundfile
 from krylov_beam_ros import MicArray, load_array
 from krylov_beam_ros.dsp.sources.aliases import phase_places
 from krylov_beam_ros.kernels import packing, warm
+from krylov_beam_ros.kernels.simd import LANES
 from krylov_beam_ros.kernels.sources import aliases, bin_doa
 
 from ...scenes import RATE, RING, SQUARE, heard, hiss, ring, run, syllables, turn_deg
@@ -65,19 +66,22 @@ def test_the_kernels_match_their_float64_twin():
     warm()
     random, positions, count = np.random.default_rng(0), WIDE["triangle"].positions, 60
     turns = 2 * np.pi * np.arange(count) / count
-    directions, wavenumbers = np.column_stack([np.cos(turns), np.sin(turns), 0 * turns]), np.linspace(5, 40, 8)
+    directions, wavenumbers = np.column_stack([np.cos(turns), np.sin(turns), 0 * turns]), np.linspace(5, 40, LANES)
     steering = np.exp(1j * wavenumbers[:, None, None] * (directions @ positions.T))
-    probes = random.standard_normal((8, bin_doa.BATCH, 3, 2)).view(complex)[..., 0]
+    probes = random.standard_normal((LANES, bin_doa.BATCH, 3, 2)).view(complex)[..., 0]
     probes /= np.linalg.norm(probes, axis=2, keepdims=True)
 
     def tile(values):
-        rows = values.reshape(8, -1).T
+        rows = values.reshape(LANES, -1).T
         return np.ascontiguousarray([np.hstack([rows.real, rows.imag])], np.float32)
 
     ballots, fits = packing.zeros(1, bin_doa.BATCH * bin_doa.BALLOT_SIZE, 1), packing.zeros(1, bin_doa.BATCH * count, 1)
     ballots[0, bin_doa.PURITY :: bin_doa.BALLOT_SIZE] = 1
-    gains, voices = np.full((1, 2 * count, 8), 1 / 3, np.float32), np.ones((1, bin_doa.WEIGHTING_SIZE, 8), np.float32)
-    whitened = random.random((8, bin_doa.BATCH)) < 0.4
+    gains, voices = (
+        np.full((1, 2 * count, LANES), 1 / 3, np.float32),
+        np.ones((1, bin_doa.WEIGHTING_SIZE, LANES), np.float32),
+    )
+    whitened = random.random((LANES, bin_doa.BATCH)) < 0.4
     ballots[0, bin_doa.WHITENED :: bin_doa.BALLOT_SIZE] = whitened.T
     sums, twins = packing.zeros(2, count, 1), (np.arange(count) + count // 2) % count
     variances = aliases.steered_response(tile(probes), tile(steering), twins, gains, voices, ballots, fits, sums)
@@ -91,7 +95,7 @@ def test_the_kernels_match_their_float64_twin():
     score = (priors[whitened.astype(int)] * fit) ** 8
     inside = np.linalg.norm(places[score.argmax(axis=2)][:, :, None] - places, axis=3) * wavenumbers[:, None, None] < 1
     doubt = np.clip(np.max(score * ~inside, axis=2) / score.max(axis=2) / 0.5, 0, 1)
-    got = packing.unpack(ballots, 8).reshape(8, bin_doa.BATCH, -1)
+    got = packing.unpack(ballots, LANES).reshape(LANES, bin_doa.BATCH, -1)
     assert np.array_equal(got[..., bin_doa.CHOICE], np.argmax(fit * inside, axis=2))
     assert got[..., bin_doa.AMBIGUITY] == pytest.approx(doubt, abs=1e-3)
 
