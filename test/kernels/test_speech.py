@@ -10,6 +10,7 @@ from krylov_beam_ros.dsp.speech.held_beams import HeldBeams
 from krylov_beam_ros.dsp.speech.separation import Separator
 from krylov_beam_ros.dsp.speech.wpe import Dereverberator
 from krylov_beam_ros.kernels import packing, warm
+from krylov_beam_ros.kernels.simd import LANES
 from krylov_beam_ros.kernels.speech import cacgmm, mvdr, wpe
 
 from ..scenes import SQUARE
@@ -32,8 +33,8 @@ def read(tiles):
 
 def tiled(values):
     tiles = packing.zeros(packing.tiles_for(BINS), values.shape[1])
-    padded = np.pad(values, ((0, -BINS % 8), (0, 0))).reshape(len(tiles), 8, -1).transpose(0, 2, 1)
-    tiles[:, :, :8], tiles[:, :, 8:] = padded.real, padded.imag
+    padded = np.pad(values, ((0, -BINS % LANES), (0, 0))).reshape(len(tiles), LANES, -1).transpose(0, 2, 1)
+    tiles[:, :, :LANES], tiles[:, :, LANES:] = padded.real, padded.imag
     return tiles
 
 
@@ -60,7 +61,7 @@ def test_the_prediction():
     for frame in range(3, len(heard)):
         heard[frame] += 0.7 * np.roll(heard[frame - 3], 1)
     heard[:20] = 0
-    own, out = Dereverberator(FRAMING, M), packing.zeros(9, M)
+    own, out = Dereverberator(FRAMING, M), packing.zeros(packing.tiles_for(BINS), M)
     n = M * own.taps
     sums, filters = np.zeros((n, n + M), complex), np.zeros((n, M), complex)
     cross_power = predicted = coherence = count = last_weight = last_power = 0.0
@@ -99,7 +100,7 @@ def taught(loss_db=24.0, frames=60):
     separator = Separator(FRAMING, SPREAD, 2, Settings(speech_wng_loss_db=loss_db))
     separator.aim(SPREAD, [0, 1], TOWARDS, np.eye(2))
     steering = np.exp(1j * SPREAD.radians_per_metre * np.arange(BINS)[:, None, None] * (TOWARDS @ SPREAD.centred.T))
-    worthy = packing.zeros(9, wpe.STATE_SIZE, 1) + 1
+    worthy = packing.zeros(packing.tiles_for(BINS), wpe.STATE_SIZE, 1) + 1
     for frame in range(1, frames + 1):
         z = (frame % 5 > 0) * noise(random, BINS, 1) * steering[:, frame // 7 % 2] + 0.03 * noise(random, BINS, M)
         separator._stale |= frame == frames
