@@ -17,7 +17,7 @@ from ..markdown import print_head, print_row
 from ..speech import scores
 from ..speech.readers import FIRST_REPORTED_SEED
 from ..speech.scenes import BOARDS, scene
-from . import ours, pairs, real, speex
+from . import classifier, ours, pairs, real, speex
 from .conditions import CONDITIONS, EARLY_S, condition
 
 _SPANS_S = ((1, 2), (2, 4), (4, 9), (11, 12), (12, 16))
@@ -43,6 +43,17 @@ def words(args: argparse.Namespace) -> None:
     """Word errors of a talker 10 dB under real echo."""
     print_head("", "Word errors")
     for row in real.words(pairs.load(args.pairs, args.tuning), args.tuning):
+        print_row(*row)
+
+
+def fit(args: argparse.Namespace) -> None:
+    """The echo classifier's weights from the tuning clips, and its errors on each device when fitted on the others."""
+    examples = list(classifier.examples(pairs.load(args.pairs, tuning=True)))
+    print_head("Feature", "Weight")
+    for name, weight in zip(classifier.WEIGHTS, classifier.fitted(examples)):
+        print_row(name, f"{weight:.1f}")
+    print_head("Sounds", "Wrong")
+    for row in classifier.cross_validated(examples):
         print_row(*row)
 
 
@@ -114,18 +125,18 @@ def cost(args: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (devices, words, speech, depth, alone, cost)}
+    parts = {part.__name__: part for part in (devices, words, fit, speech, depth, alone, cost)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.echo")
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; by default all")
     parser.add_argument("--seeds", type=int, nargs="+", default=range(FIRST_REPORTED_SEED, FIRST_REPORTED_SEED + 4))
-    parser.add_argument("--pairs", type=Path, metavar="FOLDER", help="real *_mic.wav and *_lpb.wav, for two parts")
+    parser.add_argument("--pairs", type=Path, metavar="FOLDER", help="real *_mic.wav and *_lpb.wav, for three parts")
     parser.add_argument("--tuning", action="store_true", help="use the half of the pairs that may be tuned on")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(parts):
         parser.error(f"there is no part {min(unknown)!r}; choose from {', '.join(parts)}")
-    if not args.pairs and {"devices", "words"} & set(args.parts):
-        parser.error("the parts devices and words need --pairs FOLDER")
-    for name in args.parts or list(parts)[0 if args.pairs else 2 :]:
+    if not args.pairs and {"devices", "words", "fit"} & set(args.parts):
+        parser.error("the parts devices, words and fit need --pairs FOLDER")
+    for name in args.parts or list(parts)[0 if args.pairs else 3 :]:
         parts[name](args)
 
 

@@ -16,15 +16,21 @@ from ..ring import COARSE, Ring
 
 _RATE, _FRAME, _HOP = 8000, 512, 128
 _HOP_S = _HOP / _RATE
-_BINS, _ENVELOPE_BINS = slice(8, 212), 21
-"""The band, and the bins whose mean is the spectral envelope. They lie 15.6 Hz apart."""
-_BAND_STARTS, _COMPRESSION = (8, 25, 45, 75, 115, 160), 0.3
-"""The bands of the temporal envelopes, within ``_BINS``, and the exponent of their powers."""
+_BINS = slice(8, 212)
+"""The band of voiced speech, in bins of 15.6 Hz."""
+_ENVELOPE_BINS = 21
+"""The spectral envelope is the mean of so many bins, which must span a pitch."""
+_BAND_STARTS = (8, 25, 45, 75, 115, 160)
+"""The bands of the temporal envelopes, within ``_BINS``."""
+_COMPRESSION = 0.3
+"""The exponent of their powers. At 1 the loudest syllable would decide alone."""
 _REVERBERATION = 0.5
-"""Of a frame's power in the next, as a room adds it."""
-_CHANCE, _CHANCE_BRIEF, _BRIEF_S = 0.17, (0.07, 0.27), 0.4
-"""The correlation of unrelated speech, and its rise for sounds under ``_BRIEF_S`` at a known and at a searched delay.
-Lower rejects fainter residual echo, and more words said over the robot."""
+"""The share of a frame's power that a room adds to the next."""
+_CHANCE = 0.17
+"""The harmonic correlation that long stretches of unrelated speech reach, and the unit of ``harmonic_correlation``."""
+_CHANCE_BRIEF = (0.07, 0.27)
+"""What a sound of up to ``_BRIEF_S`` adds to that, at one delay and at the best of a range."""
+_BRIEF_S = 0.4
 
 
 def _powers(samples: np.ndarray, factor: int) -> np.ndarray:
@@ -69,11 +75,9 @@ class Sound:
         self._start_s, self._fine, self._envelopes = start_s, _fine_structure(powers), _envelopes(powers)
         magnitudes = np.sqrt(powers.sum(axis=1))
         weights = np.maximum(magnitudes - 1.5 * np.percentile(magnitudes, 15), 1e-3 * magnitudes) + 1e-20
-        self._weights = weights / weights.sum()
-
-    def mean_of(self, times_s: np.ndarray, values: np.ndarray) -> float:
-        """The mean over its frames of a quantity that is given at rising times."""
-        return float(self._weights @ np.interp(self._start_s + _HOP_S * np.arange(len(self._fine)), times_s, values))
+        self.weights = weights / weights.sum()
+        """(frames,) with the sum 1."""
+        self.times_s = start_s + _HOP_S * np.arange(len(weights))
 
     def envelope_correlation(self, reference: Ring, delay_s: float) -> float:
         """From -1 to 1. Another voice gets about 0, with a standard deviation of 0.2 for a word."""
@@ -82,8 +86,13 @@ class Sound:
 
     def harmonic_correlation(self, reference: Ring, least_delay_s: float, most_delay_s: float) -> float:
         """That of the fine structure at the best delay of a range, over what another voice can reach."""
+        return self.best_delay(reference, least_delay_s, most_delay_s)[0]
+
+    def best_delay(self, reference: Ring, least_delay_s: float, most_delay_s: float) -> tuple[float, float]:
+        """``harmonic_correlation``, and the delay in seconds that gives it."""
         frames, lags = np.arange(len(self._fine)), np.arange(round((most_delay_s - least_delay_s) / _HOP_S) + 1)
         powers = _played_powers(reference, self._start_s - most_delay_s, len(frames) + len(lags))
-        correlations = (self._fine @ _fine_structure(powers).T)[frames, frames + lags[:, None]] @ self._weights
-        brevity = min(1.0, np.sqrt(_BRIEF_S / _HOP_S * np.sum(self._weights**2)))
-        return float(correlations.max() / (_CHANCE + brevity * _CHANCE_BRIEF[len(lags) > 1]))
+        correlations = (self._fine @ _fine_structure(powers).T)[frames, frames + lags[:, None]] @ self.weights
+        brevity = min(1.0, np.sqrt(_BRIEF_S / _HOP_S * np.sum(self.weights**2)))
+        chance = _CHANCE + brevity * _CHANCE_BRIEF[len(lags) > 1]
+        return float(correlations.max() / chance), most_delay_s - _HOP_S * int(correlations.argmax())

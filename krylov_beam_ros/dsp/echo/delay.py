@@ -7,9 +7,12 @@ import scipy.fft
 
 from ..ring import COARSE, Ring
 
-REACH_S, LONGEST_DELAY_S = 0.6, 2.1
-"""How long before and after the reference an echo is found. Players over a network or Bluetooth need the second."""
+REACH_S = 0.6
+"""How long before the reference an echo is found, and by how much a known delay may grow between replies."""
+LONGEST_DELAY_S = 2.1
+"""How long after it. Players over a network or Bluetooth need 2 s; longer costs time, and delays a talker's track."""
 WINDOW_S = 0.8
+"""Of the microphones. Longer finds a fainter echo, and is slower to see a new delay."""
 _RATE = 8000.0
 _PEAK_TO_NOISE = 6.2
 """How many times a peak must stand over the noise of the correlation. Unrelated speech reaches about 5.2."""
@@ -39,14 +42,14 @@ def find_delay(
         if length - missing < _MIN_SAMPLES:
             return None
         sound = np.zeros((size, width), np.float32)
-        own = sound[count - length : count - missing]
-        ring.read(end_s - length / rate, rate, COARSE, own, first)
+        part = sound[count - length : count - missing]
+        ring.read(end_s - length / rate, rate, COARSE, part, first)
         # Compressed, so that a click in each cannot match by itself; faded, as hard edges would.
-        change = np.diff(own, axis=0, prepend=own[:1])
-        own[:] = np.copysign(np.sqrt(np.abs(change)), change)
+        change = np.diff(part, axis=0, prepend=part[:1])
+        part[:] = np.copysign(np.sqrt(np.abs(change)), change)
         fade = np.sin(np.linspace(0, np.pi / 2, _FADE))[:, None] ** 2
-        own[:_FADE] *= fade
-        own[-_FADE:] *= fade[::-1]
+        part[:_FADE] *= fade
+        part[-_FADE:] *= fade[::-1]
         spectra.append(scipy.fft.rfft(sound, axis=0))
     cross = spectra[0].astype(np.complex128) * spectra[1].conj()
     sizes = np.abs(cross)

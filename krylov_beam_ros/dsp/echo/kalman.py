@@ -13,18 +13,19 @@ from ..fourier import irfft, rfft
 from .loudspeaker import Loudspeaker
 
 TAIL_S = 0.256
+"""The filter's length. Longer cancels more reverberation, and costs time."""
 _MOST_PARTITIONS = 64
 _EMPHASIS_HZ = 270.0
 """Pre-emphasis from here up keeps the strong low bins from leaking into the others."""
-_ROOM, _ROOM_FADES_S = 2.5, 0.055
-"""The prior on reverberation: its energy a second against the direct sound's, and its time constant. More suits a
-distant loudspeaker; less converges deeper in double talk."""
+_REVERBERATION_PER_S = 2.5
+"""The prior on the reverberation's energy over the direct sound's. More suits a distant loudspeaker; less converges
+deeper in double talk."""
+_REVERBERATION_DECAY_S = 0.055
+"""That prior's time constant. Longer suits a larger room, and converges more slowly."""
 _CHANGED = 0.15
 """The coherence of error and echo at which the path has changed. Double talk alone reaches about 0.1."""
 _RESET_VARIANCE = 2.0
-_MAX_MISALIGNMENT = 4.0
-"""The cap on the misalignment's power over the echo estimate's, in the a posteriori error. Beyond it it reflects
-the prior alone, and near-end speech would be attenuated."""
+"""Scales the variance after a change of the path. More follows it sooner, and learns more of a talker."""
 
 
 def partitions(hop: int, sample_rate: float) -> int:
@@ -36,28 +37,28 @@ class EchoFilter:
     """``cancel``, ``adapt`` and ``cancel_a_posteriori``, once a hop. The output has no delay."""
 
     def __init__(
-        self, microphones: int, channels: int, hop: int, sample_rate: float, own_clock: bool, gain: float
+        self, microphones: int, channels: int, hop: int, sample_rate: float, own_clock: bool, gain: float | np.ndarray
     ) -> None:
-        """``gain`` is a guess at the power of the echo over that of the reference."""
+        """``gain`` is a guess at the power of the echo over the reference's, or (hop + 1,) one for each bin."""
         self.partitions, self._hop, self._width = partitions(hop, sample_rate), hop, microphones * channels
         self.channels = channels
         self.emphasis = math.exp(-2 * math.pi * _EMPHASIS_HZ / sample_rate)
         self.loudspeaker = Loudspeaker(own_clock)
         hop_s, taps, tiles = hop / sample_rate, self.partitions * channels, packing.tiles_for(hop + 1)
         starts_s = np.arange(self.partitions) * hop_s
+        reverberation = _REVERBERATION_PER_S * hop_s * np.exp((hop_s - starts_s) / _REVERBERATION_DECAY_S)
         # The direct sound may lie anywhere in the first 12 ms.
-        profile = np.where(starts_s < 0.012, 1.0, _ROOM * hop_s * np.exp((hop_s - starts_s) / _ROOM_FADES_S))
+        profile = np.where(starts_s < 0.012, 1.0, reverberation)
         self._profile = np.repeat(profile, channels).astype(np.float32)
         self._bins = np.arange(hop + 1)
         self._frequencies = (np.arange(tiles * LANES) * np.pi / hop_s).astype(np.float32)
         self._inputs, self.weights = packing.zeros(tiles, taps), packing.zeros(tiles, taps * microphones)
         self._variances, self._crosses = packing.zeros(tiles, taps, 1), packing.zeros(tiles, microphones)
-        self._records = packing.zeros(tiles, 2 * taps)
         self.powers = np.zeros((kalman.POWERS_SIZE, tiles * LANES), np.float32)
         """Per bin, what ``kalman.adapt`` found in the last hop."""
         columns = channels * (samples.TERMS + 1)
         self._work = packing.zeros(1, max(2 * microphones, columns) + kalman.REGRESSORS)
-        self._spread = np.zeros(tiles * LANES + 2 * kalman.MARGIN, np.float32)
+        self._echo_variance = np.zeros(tiles * LANES + 2 * kalman.MARGIN, np.float32)
         self._frames, self._last = np.zeros((2 * hop, columns), np.float32), np.zeros(columns, np.float32)
         self._echo = np.zeros((hop + 1, microphones), np.complex64)
         self._errors = np.zeros((2 * hop, 2 * microphones), np.float32)
@@ -65,33 +66,30 @@ class EchoFilter:
         """The spectra of the last hop's errors and, in M more columns, of its echo."""
         self._partition = np.zeros((hop + 1, self._width), np.complex64)
         self._state = np.zeros((samples.STATE_SIZE, microphones))
-        self._uncancelled = np.zeros((hop, microphones), np.float32), self._state
-        self._variances[:] = min(gain, 1e8) * self._profile[:, None]
+        self._gains, self._after = self._state[samples.GAIN], 0.0
+        gains = np.resize(np.minimum(gain, 1e8), tiles * LANES).reshape(tiles, 1, LANES)
+        self._variances[:] = gains * self._profile[:, None]
         self._hops = 0
 
     def predict(self, reference: np.ndarray) -> None:
         """Take a (hop, channels) block of the reference."""
         samples.apply_curve(reference, self.loudspeaker.curve, self.emphasis, self._last, self._frames)
         self._terms = rfft(self._frames)
-        state = (self._inputs, self.weights, self._variances, self._work, self._spread)
+        state = (self._inputs, self.weights, self._variances, self._work, self._echo_variance)
         kalman.predict(self._terms, self._bins, *state, self._echo)
 
     def cancel(self, microphones: np.ndarray) -> tuple[float, float]:
         """Take the echo of what was played from (hop, M), in place. Returns the energy before and after."""
-        self._uncancelled = microphones.copy(), self._state.copy()
         echo = irfft(self._echo, 2 * self._hop)
-        before, after = samples.subtract(echo, self.emphasis, self._state, microphones, self._errors)
+        before, self._after = samples.subtract(echo, self.emphasis, self._state, microphones, self._errors)
         self.errors = rfft(self._errors)
-        return before, after
+        return before, self._after
 
     def adapt(self, says: np.ndarray, microphone: int) -> bool:
         """Adapt on the hop, with the microphones' (M,) weights ``says``. Returns whether the echo path has changed."""
         errors, bins, weights, work = self.errors, self._bins, self.weights, self._work
         state = (self._inputs, weights, self._variances, self._crosses, self.powers)
-        changed: bool = kalman.adapt(errors, bins, says, self._spread, *state, work) > _CHANGED
-        kalman.inflate_variances(
-            errors, bins, microphone, self._inputs, self.powers, work, self._records, self._variances
-        )
+        changed: bool = kalman.adapt(errors, bins, says, self._echo_variance, *state, work) > _CHANGED
         if changed:
             kalman.reset_variances(_RESET_VARIANCE * self._profile, says, weights, self.powers, self._variances)
         sums = self.loudspeaker.sums
@@ -99,23 +97,16 @@ class EchoFilter:
         self._constrain()
         return changed
 
-    def cancel_a_posteriori(self, microphones: np.ndarray) -> None:
+    def cancel_a_posteriori(self, microphones: np.ndarray) -> float:
         """Replace the hop by its a posteriori error, that of the weights after ``adapt``, unless they have diverged.
 
         That is the model's least-squares estimate of the near-end sound. It differs from the a priori error only while
-        the weights are uncertain, which is when most echo is left. The misalignment in ``powers`` falls accordingly.
+        the weights are uncertain, which is when most echo is left. Returns its energy.
         """
-        if not self._state[samples.GAIN].all():
-            return
-        bins, left = self._hop + 1, self._state[samples.ERROR_ENERGY]
-        microphones[:], self._state = self._uncancelled
-        misalignment, error = self.powers[kalman.MISALIGNMENT, :bins], self.powers[kalman.ERROR, :bins]
-        credible = np.minimum(1.0, _MAX_MISALIGNMENT * self.powers[kalman.ECHO, :bins] / (misalignment + 1e-30))
-        gains = credible * self._spread[kalman.MARGIN :][:bins] / (credible * misalignment + error)
-        misalignment *= (1 - gains / 2) ** 2
-        echo = irfft(self._echo + gains[:, None] * self.errors[:, : microphones.shape[1]], 2 * self._hop)
-        samples.subtract(echo, self.emphasis, self._state, microphones, self._errors)
-        self._state[samples.ERROR_ENERGY] = left  # Divergence is tested on the a priori error.
+        if 0.0 in self._gains.tolist():
+            return self._after
+        kalman.posterior_correction(self.errors, self._echo_variance, self.powers, self._echo)
+        return float(samples.subtract_more(irfft(self._echo, 2 * self._hop), self.emphasis, self._state, microphones))
 
     def direct_paths(self) -> np.ndarray:
         """(hop + 1, channels, M) the first partition, which holds each loudspeaker's direct sound."""

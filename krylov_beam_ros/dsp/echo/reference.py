@@ -15,8 +15,10 @@ MAX_CHANNELS = 2
 MAX_AHEAD_S = 600.0
 KEPT_S = 12.0
 """Of a reference's past: the longest delay, a brief utterance, and the longest pause after it."""
-_STAMP_SLACK_S, _ARRIVAL_SLACK_S = 0.008, 0.1
-"""A block that is later than this leaves a gap, by its stated time or, without one, by when it is given."""
+_STAMP_SLACK_S = 0.008
+"""A block whose stated time is later than this leaves a gap. Less takes a stamp's jitter for a restart."""
+_ARRIVAL_SLACK_S = 0.1
+"""The same for a block without a time, by when it is given."""
 _MAX_SAMPLE = 1e6
 """A sample this large is no audio, and would win every search for the delay."""
 _NEW_REPLY_S = 0.3

@@ -11,9 +11,19 @@ from ..plan import Plan
 from .kalman import EchoFilter
 
 _BAND_HZ = (200.0, 4000.0)
-_QUICK_S, _SLOW_S, _LEARNING_S = 0.03, 0.25, 0.16
-_CHANGED_COHERENCE, _ALARM_S = 0.4, 0.06
+_QUICK_S = 0.03
+"""The decay time of the echo's power. Longer covers a rattle's ringing, and hides a talker between syllables."""
+_SLOW_S = 0.25
+"""The time constant of the reverberation beyond the filter."""
+_LEARNING_S = 0.16
+"""The time constant of the leakage factors. Shorter fits a loudspeaker sooner, and a talker too."""
+_CHANGED_COHERENCE = 0.4
 """A lower coherence of error and echo catches smaller changes of the echo path, and cuts into a talker by chance."""
+_CHANGED_S = 0.06
+"""All bins count as echo for so long after that, until the filter has raised its variance."""
+_VANISHED = 0.7
+"""Microphones under this share of the estimate's amplitude have lost the echo, to a mute or a noise gate. That is no
+change of its path, and what remains may be a talker."""
 _FIRST_LEAKS = (1.0, 3e-3, 1e-3, 1e-3)
 """Initial leakage factors, typical of a poor loudspeaker. Higher ones hide a talker for longer in the first reply."""
 
@@ -41,7 +51,7 @@ class Residual:
         self._leaks = np.tile(np.array(_FIRST_LEAKS, np.float32), (len(bins), 1))
         self._floors = np.zeros(len(bins), np.float32)
         self._compared = tuple(self._places[np.minimum(self._band, len(bins) - 1)].tolist())
-        self._alarmed, self._frame_s, self._hop_s = 0, size / plan.sample_rate, hop / plan.sample_rate
+        self._all_echo_hops, self._frame_s, self._hop_s = 0, size / plan.sample_rate, hop / plan.sample_rate
         self.shares = np.zeros(len(bins), np.float32)
 
     def process(self, spectrum: np.ndarray, says: np.ndarray) -> float:
@@ -54,12 +64,14 @@ class Residual:
             spectrum, says, echo.weights, echo.channels, self._places, self._causes, self.shares
         )
         if residual.echo_coherence(echo.errors, says, *self._compared) > _CHANGED_COHERENCE:
-            self.assume_all_echo(_ALARM_S)
-        if self._alarmed:
-            self._alarmed -= 1
+            errors, estimates = np.hsplit(echo.errors[slice(*self._compared)], 2)
+            if np.linalg.norm(errors + estimates) > _VANISHED * np.linalg.norm(estimates):
+                self.assume_all_echo(_CHANGED_S)
+        if self._all_echo_hops:
+            self._all_echo_hops -= 1
             self.shares[:] = share = 1.0
         return float(share)
 
     def assume_all_echo(self, lasting_s: float) -> None:
         """Treat every bin as echo for ``lasting_s``, while the filter's variance underestimates its error."""
-        self._alarmed = max(self._alarmed, math.ceil((self._frame_s + lasting_s) / self._hop_s))
+        self._all_echo_hops = max(self._all_echo_hops, math.ceil((self._frame_s + lasting_s) / self._hop_s))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from ..results import Notice
@@ -20,6 +21,10 @@ UTTERANCE_WARNINGS = {
     "ended": "The playback reference ended in the middle of a sound, so these words may be the robot's.",
 }
 """What the utterances are told that were made meanwhile."""
+_ENDED_S = 1.0
+"""After a reference has ended early, the robot may be talking on for as long as utterances follow within this."""
+_CLIPPING_S = 3.0
+"""Clipping is reported again after so long without any."""
 
 
 @dataclass(frozen=True)
@@ -37,11 +42,12 @@ class PlaybackStatus:
 
 
 class Notices:
-    """Tells of a trouble when it begins."""
+    """Tells of a trouble when it begins, and on the utterances made meanwhile."""
 
     def __init__(self) -> None:
         self._pending: list[Notice] = []
-        self._trouble = ""
+        self._trouble, self._warning = "", ""
+        self._warned_until_s = self._clipped_s = -math.inf
 
     def state(self, state: str) -> None:
         """Note the present state. A trouble is over only once the cancelling works."""
@@ -49,6 +55,27 @@ class Notices:
             self.tell(f"playback_{state}", TROUBLES[state])
         if state in TROUBLES or state == "cancelling":
             self._trouble = state
+
+    def clipping(self, now_s: float) -> None:
+        """The microphones clip. The health monitor gets them after cancelling, where flat tops no longer show."""
+        if now_s > self._clipped_s + _CLIPPING_S:
+            self.tell(
+                "playback_clipping", "The microphones clip while the robot plays; lower its volume or their gain."
+            )
+        self._clipped_s = now_s
+
+    def warn_utterances(self, kind: str, time_s: float) -> None:
+        """Give a warning of ``UTTERANCE_WARNINGS`` to the utterances that have begun by a time of the stream."""
+        self._warning = kind
+        self._warned_until_s = max(self._warned_until_s, time_s + _ENDED_S * (kind == "ended"))
+
+    def utterance_warning(self, start_s: float, end_s: float) -> str:
+        """What to tell of an utterance, if the reference could not be used during it."""
+        if start_s > self._warned_until_s:
+            return ""
+        if self._warning == "ended":
+            self.warn_utterances("ended", end_s)
+        return UTTERANCE_WARNINGS[self._warning]
 
     def tell(self, kind: str, text: str) -> None:
         """Add a notice."""

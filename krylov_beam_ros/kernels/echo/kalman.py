@@ -27,7 +27,7 @@ from ..simd import (
 from .samples import TERMS
 
 MARGIN = 3
-"""``spread_out`` has so many zeros before its first bin and after its last tile."""
+"""``spread_out``, the variance of the echo estimate, has so many zeros before its first bin and after its last tile."""
 # The rows of ``powers``, a column a bin.
 MISALIGNMENT, ECHO, ERROR, ERROR_SUM, ECHO_SUM, COHERENCE_BIAS, COHERENT_ERROR, POWERS_SIZE = range(8)
 REGRESSORS = TERMS + 2
@@ -37,9 +37,10 @@ VARIANCE_DECAY = 0.38
 PROCESS_NOISE = 1e-5
 """The share of |W|^2 that S gains in a hop. More follows a changing room, and leaves more echo in double talk."""
 COHERENCE_FORGETTING = 0.93
-"""The memory of the test for a changed echo path."""
-INFLATION_FORGETTING, INFLATION_THRESHOLD, INFLATION_GAIN = 0.98, 4.0, 4.3
-"""A lower threshold converges sooner in a reverberant room, and lets double talk unsettle the filter."""
+"""The forgetting factor of the test for a changed echo path. Lower reacts sooner, and more often to double talk."""
+_MAX_MISALIGNMENT = 4.0
+"""The cap on the misalignment's power over the echo estimate's, in the a posteriori error. Beyond that it reflects the
+prior alone, and near-end speech would be attenuated."""
 _TINY = 1e-18
 
 
@@ -64,14 +65,14 @@ def predict(
 ) -> None:
     """Slide the newest spectra into ``inputs``. Then echo = sum X W, and spread_out = sum S |X|^2."""
     taps, m, channels = inputs.shape[1], echo.shape[1], terms.shape[1] // (TERMS + 1)
-    own = complexes(work, 0)
+    scratch = complexes(work, 0)
     for tile in range(len(inputs)):
         x, w, s = complexes(inputs, tile), complexes(weights, tile), reals(variances, tile)
         for tap in range(taps - 1, channels - 1, -1):
             x[tap] = x[tap - channels]
         gather(terms, bins, tile, work)
         for channel in range(channels):
-            x[channel] = own[channel * (TERMS + 1) + TERMS]
+            x[channel] = scratch[channel * (TERMS + 1) + TERMS]
         uncertainty = spread(0.0)
         for tap in range(taps):
             uncertainty = add_product(uncertainty, s[tap], abs2(x[tap]))
@@ -80,7 +81,7 @@ def predict(
             total = pair(0.0, 0.0)
             for tap in range(taps):
                 total = add_product(total, x[tap], w[tap * m + i])
-            own[i] = total
+            scratch[i] = total
         put(work, len(bins), tile, echo)
 
 
@@ -158,35 +159,16 @@ def adapt(
 
 
 @kernel
-def inflate_variances(
-    errors: GivenSpectra,
-    bins: Indices,
-    microphone: int,
-    inputs: Tiles,
-    powers: Floats2,
-    work: Tiles,
-    records: Tiles,
-    variances: Tiles,
-) -> None:
-    """Raise S where one microphone's error keeps following a tap beyond chance, as it does if the prior was too low.
-
-    ``records`` has for each tap the running sum of X* E / D, and then those of |X|^2 / D and |X E / D|^2.
-    """
-    for tile in range(len(inputs)):
-        gather(errors, bins, tile, work)
-        inverse = 1.0 / (reals(powers, MISALIGNMENT)[tile] + reals(powers, ERROR)[tile])
-        error = complexes(work, 0)[microphone] * inverse
-        x, s, record = complexes(inputs, tile), reals(variances, tile), complexes(records, tile)
-        for tap in range(inputs.shape[1]):
-            cross = add_conj(record[2 * tap] * INFLATION_FORGETTING + pair(1e-12, 1e-12), error, x[tap])
-            size = INFLATION_FORGETTING * re(record[2 * tap + 1]) + abs2(x[tap]) * inverse + 1e-9
-            chance = (
-                INFLATION_FORGETTING * INFLATION_FORGETTING * im(record[2 * tap + 1])
-                + abs2(x[tap]) * abs2(error)
-                + _TINY
-            )
-            record[2 * tap], record[2 * tap + 1] = cross, pair(size, chance)
-            s[tap] = larger(INFLATION_GAIN * (abs2(cross) - INFLATION_THRESHOLD * chance) / (size * size), s[tap])
+def posterior_correction(errors: GivenSpectra, echo_variance: Floats, powers: Floats2, out: Spectra) -> None:
+    """(bins, M) what ``adapt`` has added to this hop's echo estimate. The misalignment in ``powers`` falls by that."""
+    one = np.float32(1.0)
+    for k in range(len(out)):
+        misalignment = powers[MISALIGNMENT, k]
+        credible = min(one, np.float32(_MAX_MISALIGNMENT) * powers[ECHO, k] / (misalignment + np.float32(1e-30)))
+        gain = credible * echo_variance[MARGIN + k] / (credible * misalignment + powers[ERROR, k])
+        powers[MISALIGNMENT, k] = misalignment * (one - gain / 2) ** 2
+        for i in range(out.shape[1]):
+            out[k, i] = gain * errors[k, i]
 
 
 @kernel
@@ -219,18 +201,18 @@ def regress(
     A term's echo is taken through the first partition alone, which holds the direct sound.
     """
     m, channels = errors.shape[1] // 2, terms.shape[1] // (TERMS + 1)
-    own, total = complexes(work, 0), reals(sums, 0)
-    rows = own + (work.shape[1] - REGRESSORS)
+    scratch, total = complexes(work, 0), reals(sums, 0)
+    rows = scratch + (work.shape[1] - REGRESSORS)
     for tile in range(len(weights)):
         gather(terms, bins, tile, work)
         for term in range(TERMS):
             rows[term] = pair(0.0, 0.0)
             for channel in range(channels):
                 weight = complexes(weights, tile)[channel * m + microphone]
-                rows[term] = add_product(rows[term], own[channel * (TERMS + 1) + term], weight)
+                rows[term] = add_product(rows[term], scratch[channel * (TERMS + 1) + term], weight)
         gather(errors, bins, tile, work)
-        echo = own[m + microphone] * reals(frequencies, tile * LANES)[0]
-        rows[TERMS], rows[TERMS + 1] = pair(0.0 - im(echo), re(echo)), own[microphone]
+        echo = scratch[m + microphone] * reals(frequencies, tile * LANES)[0]
+        rows[TERMS], rows[TERMS + 1] = pair(0.0 - im(echo), re(echo)), scratch[microphone]
         inverse, place = 1.0 / (reals(powers, MISALIGNMENT)[tile] + reals(powers, ERROR)[tile]), 0
         for a in range(REGRESSORS):
             scaled = rows[a] * inverse

@@ -14,10 +14,12 @@ MARGIN = 2.5
 """A bin is all echo up to this multiple of the expected power. More hides the robot better, and a faint talker too."""
 MUTED = 0.4
 """A bin with this share of echo does not vote for a direction. Less finds a faint talker later."""
-ALIGNED, BURST = 0.8, 0.1
-"""The squared cosine with the echo path, and the share of the echo's power, within which a bin is suspect. Wider
-bounds hide a talker behind the loudspeaker until the robot pauses."""
+ALIGNED = 0.8
+"""The squared cosine with the echo path over which a bin comes from the loudspeaker. Less masks talkers beside it."""
+BURST = 1.0
+"""Such a bin is masked up to this share of the echo's power. More hides a talker behind the loudspeaker for longer."""
 RUN = 16
+"""The bins over which a changed echo path has about one phase."""
 _OVER_NOISE = 10.0
 """Echo this far under the noise still counts: a beam or a long average would uncover it."""
 
@@ -38,8 +40,8 @@ def estimate_shares(
 ) -> float:
     """Fill ``shares`` for one (bins, M) frame, and return the share of the bins from band[0] to band[1] together.
 
-    The expected residual is sum(leaks * causes), per bin. The leaks take a multiplicative step towards the power
-    heard, clipped so that a talker counts for little. ``floors`` follows the noise. ``powers`` is the filter's, read
+    The expected residual is sum(leaks * causes), per bin. The leaks take a multiplicative step towards the observed
+    power, clipped so that a talker counts for little. ``floors`` follows the noise. ``powers`` is the filter's, read
     at ``places`` and times ``units``; ``rates`` are the quick and slow decay of a hop, and the learning step.
     """
     quick, slow, step = rates[0], rates[1], rates[2]
@@ -49,9 +51,9 @@ def estimate_shares(
     broad /= np.float32(band[1] - band[0])
     left = whole = 1e-30
     for k in range(len(shares)):
-        heard, expected = tiny, np.float32(0.0)
+        power, expected = tiny, np.float32(0.0)
         for i in range(len(says)):
-            heard += says[i] * (spectrum[k, i].real ** 2 + spectrum[k, i].imag ** 2)
+            power += says[i] * (spectrum[k, i].real ** 2 + spectrum[k, i].imag ** 2)
         echo = powers[ECHO, places[k]] * units[k] + tiny
         causes[k, 0] = max(powers[MISALIGNMENT, places[k]] * units[k] + tiny, quick * causes[k, 0])
         causes[k, 1] = max(echo, quick * causes[k, 1])
@@ -59,19 +61,19 @@ def estimate_shares(
         causes[k, 3] = max(broad + tiny, quick * causes[k, 3])
         for cause in range(CAUSES):
             expected += leaks[k, cause] * causes[k, cause]
-        floor = floors[k] if floors[k] > tiny + tiny else heard
-        floors[k] = floor + step * (heard - floor if heard < floor else np.float32(0.2) * floor)
+        floor = floors[k] if floors[k] > tiny + tiny else power
+        floors[k] = floor + step * (power - floor if power < floor else np.float32(0.2) * floor)
         modelled = expected + floor + floor
-        relative_error = step * min(heard / modelled - one, one) / modelled
+        relative_error = step * min(power / modelled - one, one) / modelled
         for cause in range(CAUSES):
             leak = leaks[k, cause]
             leaks[k, cause] = min(
                 max(leak + leak * (relative_error * leak * causes[k, cause]), np.float32(LEAST[cause])), one
             )
-        explained = min(np.float32(MARGIN) * (expected + min(floor, np.float32(_OVER_NOISE) * expected)), heard)
-        shares[k] = explained / heard
+        explained = min(np.float32(MARGIN) * (expected + min(floor, np.float32(_OVER_NOISE) * expected)), power)
+        shares[k] = explained / power
         if band[0] <= k < band[1]:
-            left, whole = left + float(explained), whole + float(heard)
+            left, whole = left + float(explained), whole + float(power)
     return left / whole
 
 
@@ -94,13 +96,15 @@ def mask_loudspeaker_bins(
     for k in range(len(shares)):
         tile, lane = places[k] // LANES, places[k] % LANES
         for channel in range(channels if shares[k] <= MUTED else 0):
-            cross, heard, path = 0j, 0.0, 0.0
+            cross, power, path = 0j, 0.0, 0.0
             for i in range(m):
                 weight = complex(weights[tile, channel * m + i, lane], weights[tile, channel * m + i, LANES + lane])
                 cross += says[i] * spectrum[k, i] * weight.conjugate()
-                heard += says[i] * (spectrum[k, i].real ** 2 + spectrum[k, i].imag ** 2)
+                power += says[i] * (spectrum[k, i].real ** 2 + spectrum[k, i].imag ** 2)
                 path += says[i] * (weight.real**2 + weight.imag**2)
-            if cross.real**2 + cross.imag**2 > ALIGNED * heard * path and heard < BURST * (causes[k, 1] + causes[k, 3]):
+            if cross.real**2 + cross.imag**2 > ALIGNED * power * path and power < BURST * (
+                causes[k, 1] + causes[k, 2] + causes[k, 3]
+            ):
                 shares[k] = 1.0
 
 

@@ -48,20 +48,20 @@ def subtract(
     hop, m = microphones.shape
     before = after = 0.0
     for i in range(m):
-        last, heard, left = state[LAST_INPUT, i], 0.0, 0.0
+        last, energy, left = state[LAST_INPUT, i], 0.0, 0.0
         for n in range(hop):
             value, last = microphones[n, i] - emphasis * last, microphones[n, i]
             error = value - echo[hop + n, i]
             errors[hop + n, i], errors[hop + n, m + i] = error, echo[hop + n, i]
-            heard, left = heard + value * value, left + error * error
+            energy, left = energy + value * value, left + error * error
         state[LAST_INPUT, i] = last
         state[INPUT_ENERGY, i], state[ERROR_ENERGY, i] = (
-            0.5 * state[INPUT_ENERGY, i] + heard + 1e-30,
+            0.5 * state[INPUT_ENERGY, i] + energy + 1e-30,
             0.5 * state[ERROR_ENERGY, i] + left + 1e-30,
         )
         wanted = 1.0 if state[ERROR_ENERGY, i] < _DIVERGENCE * state[INPUT_ENERGY, i] else 0.0
-        gain, last = state[GAIN, i] if heard > 0.0 else 0.0, state[LAST_ECHO, i]
-        slope = (wanted - gain) / hop if heard > 0.0 else 0.0
+        gain, last = state[GAIN, i] if energy > 0.0 else 0.0, state[LAST_ECHO, i]
+        slope = (wanted - gain) / hop if energy > 0.0 else 0.0
         for n in range(hop):
             last, gain = echo[hop + n, i] + emphasis * last, gain + slope
             before += microphones[n, i] ** 2
@@ -69,3 +69,31 @@ def subtract(
             after += microphones[n, i] ** 2
         state[LAST_ECHO, i], state[GAIN, i] = last if abs(last) > 1e-15 else 0.0, wanted
     return before, after
+
+
+@kernel
+def subtract_more(echo: Floats2, emphasis: float, state: Doubles2, microphones: Floats2) -> float:
+    """Take a further ``echo`` from the hop that ``subtract`` has left, unless it is silent. Returns its energy."""
+    hop, after = len(microphones), 0.0
+    for i in range(microphones.shape[1]):
+        if microphones[0, i] != 0.0 or microphones[hop - 1, i] != 0.0:
+            last = 0.0
+            for n in range(hop):
+                last = echo[hop + n, i] + emphasis * last
+                microphones[n, i] -= last
+                after += microphones[n, i] ** 2
+            state[LAST_ECHO, i] += last
+    return after
+
+
+@kernel
+def is_clipped(microphones: Floats2, full_scale: Floats) -> bool:
+    """Whether a microphone of the (hop, M) samples has its maximum three times, at its (M,) full scale."""
+    for i in range(len(full_scale)):
+        top, count = np.float32(0.99) * full_scale[i], 0
+        for n in range(len(microphones)):
+            if microphones[n, i] >= top:
+                top, count = microphones[n, i], count + 1 if microphones[n, i] == top else 1
+        if count > 2 and top < 1.0001 * full_scale[i]:
+            return True
+    return False

@@ -7,6 +7,7 @@ import pytest
 import scipy.signal
 
 from benchmarks.echo.ours import cancelled
+from krylov_beam_ros.dsp.echo._path import _path_gains
 
 from ...scenes import RATE, SQUARE, level_db
 from .rooms import echo_of, removed_db, room, voice
@@ -95,6 +96,13 @@ def test_a_loudspeaker_that_is_switched_off_leaves_no_phantom():
     echo = echo_of(PLAYED) * (np.arange(5 * RATE) < 1.5 * RATE)[:, None]
     left, _, canceller = left_of(echo, [(PLAYED, RATE, 0.0)])
     assert level_db(left[26000:]) < level_db(REST) - 10 and canceller.status.state == "wrong"
+
+
+def test_the_prior_is_low_in_the_band_that_a_loudspeaker_lacks():
+    played = np.random.default_rng(0).normal(size=(4000, 1))
+    echo = 3 * scipy.signal.sosfilt(scipy.signal.butter(8, 2000, "high", fs=RATE, output="sos"), played, axis=0)
+    gains = _path_gains(echo, played, 256, RATE)
+    assert gains[:24].max() < 0.1 and 6 < gains[96:].min() < 9
 
 
 def test_a_channel_of_the_stream():

@@ -1,6 +1,7 @@
 """What users' robots meet: the robot never answers itself, and a talker is never lost to a bad reference."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -46,7 +47,7 @@ def test_a_reply_that_is_cut_short_unannounced(shared_data, tmp_path):
 def test_a_muted_loudspeaker(shared_data, tmp_path):
     utterances, sources, warnings = processed(shared_data, tmp_path, "muted")
     assert only_the_talker(utterances, sources) and covered(utterances, 2.3, 3.1) and covered(utterances, 4.9, 7.8)
-    assert "no echo" in warnings
+    assert "no echo" in warnings and any("No echo" in utterance.warning for utterance in utterances)
 
 
 def test_hiss_on_an_idle_loopback(shared_data, tmp_path):
@@ -67,6 +68,16 @@ def test_the_microphones_as_their_own_reference(shared_data, tmp_path):
     utterances, sources, warnings = processed(shared_data, tmp_path, "own_reference")
     assert len(sources) == 1 and only_the_talker(utterances, sources)
     assert "reference" in warnings and "polarity" not in warnings
+
+
+def test_a_batch_gives_each_recording_its_reference(shared_data, tmp_path):
+    for path in (shared_data / "faults" / "pairs").glob("take[01]_*"):
+        shutil.copy(path, tmp_path)
+    inputs, playback = (str(tmp_path / f"*_{kind}.flac") for kind in ("mic", "ref"))
+    options = ["--array", "respeaker_4mic_hat", "--set", "beam_mode=speech", "--workers", "1", "--out", str(tmp_path)]
+    assert main(["batch", inputs, "--playback", playback, *options]) == 0
+    found = [json.loads(path.read_text())["sources"] for path in tmp_path.glob("*/summary.json")]
+    assert len(found) == 2 and all(len(own) == 1 and turn_deg(own[0]["azimuth_deg"], TALKER_DEG) < 6 for own in found)
 
 
 @pytest.fixture
@@ -132,6 +143,15 @@ def test_residual_echo_is_suppressed_and_a_talker_is_not(reply):
     voice = np.concatenate([output.voice.samples for output in outputs if output.voice])
     assert level_db(voice[RATE : 3 * RATE - 2000]) < level_db(echo[RATE : 3 * RATE]) - 40
     assert level_db(voice[4 * RATE :]) > level_db(talker[4 * RATE :]) - 4 and only_the_talker(utterances, [])
+
+
+@pytest.mark.parametrize("has_echo", [True, False])
+def test_a_word_over_the_start_of_a_reply_is_heard(reply, has_echo):
+    word = readers.babble(readers.readers(0)[0], RATE, np.random.default_rng(1))
+    talker = heard(SQUARE, (np.pad(0.03 * word / word.std(), (3 * RATE // 2, RATE)), TALKER_DEG), floor=0)
+    played = np.pad(reply[: 5 * RATE // 2], (RATE, 0))
+    utterances = listen(has_echo * echo_of(np.tanh(played), 0.05), (played, RATE, 0.0), beside=talker)[1]
+    assert only_the_talker(utterances, []) and covered(utterances, 1.7, 2.3)
 
 
 def test_silence_before_the_first_reply_is_no_fault_of_the_run(reply, tmp_path, capsys):
