@@ -23,9 +23,10 @@ WEIGHTS = {
     "harmonic_correlation": 2.1,
     "envelope_correlation": 3.0,
 }
-"""The log-odds of echo for a unit of each feature, as ``python -m benchmarks.echo fit`` prints them. A higher bias
+"""The log-odds of echo for a unit of each feature, fitted by ``python -m benchmarks.echo fit``. A higher bias
 rejects more echo, and more words said over it."""
-_DOA_BAND_HZ = np.linspace(400, 3500, 32)
+_DOA_BAND_HZ = np.linspace(400, 7000, 48)
+"""A small loudspeaker may give little but treble."""
 
 
 class EchoClassifier:
@@ -65,7 +66,10 @@ class EchoClassifier:
 
 
 class LoudspeakerDoa:
-    """The direction of arrival (DOA) of an echo path's direct sound, by SRP-PHAT."""
+    """The direction of arrival (DOA) of an echo path's direct sound, by SRP with the root of the PHAT weights.
+
+    Full whitening would give the bins without echo, whose weights are noise, an equal vote.
+    """
 
     def __init__(self, plan: Plan, live: np.ndarray) -> None:
         self._live, self._directions, hop = live, plan.grid.directions, plan.hop_size
@@ -76,5 +80,5 @@ class LoudspeakerDoa:
     def directions(self, paths: np.ndarray) -> np.ndarray:
         """(channels, 3) unit vectors, for the (hop + 1, channels, M) first partition of the filter."""
         paths = paths[self._bins][:, :, self._live].transpose(0, 2, 1)
-        responses = np.square(np.abs(self._steering @ (paths / (np.abs(paths) + 1e-20)))).sum(axis=0)
+        responses = np.square(np.abs(self._steering @ (paths / np.sqrt(np.abs(paths) + 1e-20)))).sum(axis=0)
         return np.asarray(self._directions[responses.argmax(axis=0)])
