@@ -70,13 +70,18 @@ def check_inputs_kept(folder: Path, names: Collection[str], inputs: Iterable[str
             raise InputError(f"the input {given} would be replaced by the results; choose another folder for --out")
 
 
+def check_picture_replaceable(path: Path, software: str) -> None:
+    """Refuse to replace a PNG file, unless its header names the ``software`` that we write it with."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        check_replaceable(path.parent, [path.name], [path.name] * (software.encode() in file.read(200)))
+
+
 def picture_path(out: str, name: str) -> Path:
     """Where a picture goes: to the file ``out``, or as ``name`` into that folder, where it may replace only a plot."""
     path = Path(os.path.expanduser(out))
     if path.suffix and not path.is_dir():
         return path
-    with contextlib.suppress(OSError), (path / name).open("rb") as file:
-        check_replaceable(path, [name], [name] * (b"Matplotlib" in file.read(200)))
+    check_picture_replaceable(path / name, "Matplotlib")
     return path / name
 
 

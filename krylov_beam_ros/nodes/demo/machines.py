@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import yaml
 from PIL import Image as Picture
+from PIL.PngImagePlugin import PngInfo
 from sensor_msgs.msg import Image
 
 from krylov_beam_ros.msg import SoundPeakArray
@@ -30,7 +31,7 @@ from ...formats.geometry.loader import load_array
 from ...formats.images import decode_image
 from ...formats.messages import stamp_ns
 from ...formats.options import _assignment
-from ...formats.results.folder import staged_folder
+from ...formats.results.folder import check_picture_replaceable, staged_folder
 from ...simulation.machines import ARRAY_FILE, MachinesScene
 from ...simulation.scene import resource_path
 from ...stream.poses import TRANSFORMS
@@ -40,7 +41,7 @@ from ..common.publishing import message_class
 from .processes import node_process
 
 MACHINES = "machines"
-_PICTURE = "sound_image.png"
+_PICTURE, _SOFTWARE = "sound_image.png", "krylov_beam_ros demo"
 _FOREIGN = ("input", "transcribe", "vocabulary", "commands", "wake_words", "topic", "params", "steer")
 """The demo's options that have no meaning here."""
 
@@ -101,6 +102,7 @@ def _parameters(args: argparse.Namespace) -> dict[str, Any]:
 def show_machines(args: argparse.Namespace) -> int:
     """Run the demo with the options of its program, and return the exit status."""
     parameters = yaml.safe_dump(_parameters(args))
+    check_picture_replaceable(Path(args.out) / _PICTURE, _SOFTWARE)
     stay_on_loopback()
     sys.argv[1:] = ["--ros-args", "-r", f"__ns:=/demo_{os.getpid()}"]
     say("An acoustic camera on a leaking compressor and a worn pump. The first run compiles the kernels.", sys.stderr)
@@ -119,7 +121,9 @@ def show_machines(args: argparse.Namespace) -> int:
             run_node(make)
         if not made or made[0].image is None or made[0].peaks is None:
             raise InputError("the demo ended before the first map, so there is no picture; let it run for longer")
-        Picture.fromarray(decode_image(made[0].image)).save(folder / _PICTURE)
+        header = PngInfo()
+        header.add_text("Software", _SOFTWARE)
+        Picture.fromarray(decode_image(made[0].image)).save(folder / _PICTURE, pnginfo=header)
     unit = "dB SPL" if made[0].peaks.calibrated else "dBFS"
     for number, peak in enumerate(made[0].peaks.peaks, 1):
         place = ", ".join(f"{axis} = {getattr(peak.position, axis):.2f}" for axis in "xyz")

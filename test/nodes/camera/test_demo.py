@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from krylov_beam_ros.formats.results.folder import check_picture_replaceable
+
 from ...install.test_demo import demo
 
 
@@ -17,3 +19,12 @@ def test_the_machines_are_found_on_their_pixels(tmp_path):
     with Image.open(tmp_path / "demo_output" / "sound_image.png") as picture:
         red, green, blue = picture.getpixel((197, 241))
         assert red > green + 60 and green > blue
+    check_picture_replaceable(tmp_path / "demo_output" / "sound_image.png", "krylov_beam_ros demo")
+
+
+def test_a_users_picture_is_not_replaced(tmp_path):
+    Image.new("RGB", (3, 2)).save(tmp_path / "sound_image.png")
+    before = (tmp_path / "sound_image.png").read_bytes()
+    done = demo(tmp_path, "--scene", "machines", "--out", str(tmp_path))
+    assert done.returncode == 2 and "sound_image.png exists" in done.stderr
+    assert (tmp_path / "sound_image.png").read_bytes() == before
