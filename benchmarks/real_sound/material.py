@@ -44,7 +44,7 @@ def _files(folder: str) -> list[Path]:
     return files
 
 
-def _trimmed(path: Path, text: str) -> Clip:
+def trimmed(path: Path, text: str = "") -> Clip:
     """Less the recording's own silence, which holds its room's noise and the clicks of its button."""
     samples = read(path)
     start_s, end_s = Clip(samples).span_s(0.99)
@@ -57,7 +57,7 @@ def calls(tuning: bool) -> list[Clip]:
     files = _files("calls")
     words = [path.stem.partition("_")[0] for path in files]
     return [
-        _trimmed(path, word.replace("-", " "))
+        trimmed(path, word.replace("-", " "))
         for path, word in zip(files, words)
         if (int(path.stem[-2:]) <= words.count(word) // 2) == tuning
     ]
@@ -65,12 +65,17 @@ def calls(tuning: bool) -> list[Clip]:
 
 def orders(tuning: bool) -> list[Clip]:
     """Coffee orders. Their publisher gives slot values and no transcripts, so they have no text."""
-    return [_trimmed(path, "") for path in _files("orders") if (int(path.stem) <= 30) == tuning]
+    return [trimmed(path) for path in _files("orders") if (int(path.stem) <= 30) == tuning]
 
 
 def sounds(tuning: bool) -> list[Clip]:
     """Sounds that are not speech: of each kind's three the first for tuning, and else the other two."""
     return [Clip(read(path)) for index, path in enumerate(_files("sounds")) if (index % 3 == 0) == tuning]
+
+
+def reported_sound_ids() -> set[str]:
+    """The Freesound ids of the reported sounds. Other clips of those recordings must not be tuned on either."""
+    return {path.stem.split("-")[-2] for index, path in enumerate(_files("sounds")) if index % 3}
 
 
 def whispered(clip: Clip, seed: int) -> Clip:

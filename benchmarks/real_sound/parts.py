@@ -82,7 +82,7 @@ def _table(plan: Plan, title: str, cases: dict[str, list[Any]], *measures: tuple
     for case, makers in cases.items():
         runs = _run(plan, functools.partial(_heard, plan), makers)
         for label, name, of in measures:
-            print_row(f"{case}: {label}", *(_share(own, name, of) for own in runs.values()))
+            print_row(f"{case}: {label}", *(_share(each, name, of) for each in runs.values()))
 
 
 def _each(plan: Plan, make: Callable[..., Scene], clips: Sequence[Any], *more: object) -> list[Any]:

@@ -47,7 +47,7 @@ class Room:
         self.random, self._seed = np.random.default_rng([seed, ROOMS.index(kind)]), seed
         made = cached("places", (kind, seed, near_m), lambda: self._places(kind, seed, near_m))
         self._positions, self.azimuths_deg = made["positions"], made["azimuths_deg"].tolist()
-        self._responses = made["talker"], made["other"]
+        self.responses = made["talker"], made["other"]
         self.count = round(seconds * RATE)
         self._samples, self._dry = np.zeros((self.count, 4)), np.zeros(self.count)
         self._labels: list[Label] = []
@@ -73,7 +73,7 @@ class Room:
         first = round(start_s * RATE)
         dry = np.pad(clip.samples, (first, self.count))[: self.count]
         span_s = [start_s + time_s for time_s in clip.span_s()]
-        heard = through(dry, self._responses[0])
+        heard = through(dry, self.responses[0])
         gain = LEVEL / heard[round(span_s[0] * RATE) : round(span_s[1] * RATE)].std()
         self._samples += gain * heard
         self._dry += gain * dry
@@ -81,7 +81,7 @@ class Room:
 
     def play(self, sound: np.ndarray, level_db: float, is_speech: bool = False) -> None:
         """A sound from the other place, from the start on."""
-        heard = through(np.pad(sound, (0, self.count))[: self.count], self._responses[1])
+        heard = through(np.pad(sound, (0, self.count))[: self.count], self.responses[1])
         self._samples += heard * (LEVEL * 10 ** (level_db / 20) / heard[: len(sound)].std())
         self._others += [Label(0.0, self.count / RATE, self.azimuths_deg[1])] * is_speech
 

@@ -12,12 +12,12 @@ from .backend import MOST_TOKENS, Hypothesis
 from .models import ModelFiles
 from .phrases import Expected, find_phrases, match_key, spellings
 
-_PLATT_MIDPOINT, _SLOPE = -1.3, 2.3
+_PLATT_MIDPOINT, _PLATT_SLOPE = -1.3, 2.3
 """Platt scaling of a log probability into a confidence, for whisper-base and equally many commands and pieces of other
-talk. The slope was fitted on the tuning scenes of benchmarks/recognition. The first is the score whose confidence is
-0.5; it stands 0.3 above its fit, so that only one piece of other talk in twenty passes."""
-_MOST_FORCED = 2
-"""Commands that are scored in full when the greedy path is none. Each costs a pass of the decoder."""
+talk. The slope was fitted on the tuning scenes of benchmarks/recognition. The midpoint, whose confidence is 0.5,
+stands 0.3 above its fit, so that only one piece of other talk in twenty passes."""
+_MAX_FORCED = 2
+"""Commands that are scored in full when the greedy transcript is not a command. Each costs a pass of the decoder."""
 _BREAKS = (".", ",", "!", "?", "...", "-", "。", "、", "؟", "।")
 
 Decode = Callable[[Sequence[int], int], Hypothesis]
@@ -26,7 +26,7 @@ Decode = Callable[[Sequence[int], int], Hypothesis]
 
 def confidence_of(score: float) -> float:
     """The probability that a phrase with this log probability was said."""
-    return float(0.5 + 0.5 * np.tanh(0.5 * _SLOPE * (score - _PLATT_MIDPOINT)))
+    return float(0.5 + 0.5 * np.tanh(0.5 * _PLATT_SLOPE * (score - _PLATT_MIDPOINT)))
 
 
 class PhraseScorer:
@@ -86,7 +86,7 @@ class PhraseScorer:
             known = next((step + 1 for step, same in enumerate(shared) if not same), min(len(tokens), len(path.tokens)))
             bounded.append((self._score(path, tokens, range(first, known)), phrase, tokens[:-1]))
         best, score = "", -math.inf
-        for bound, phrase, tokens in sorted(bounded, reverse=True)[:_MOST_FORCED]:
+        for bound, phrase, tokens in sorted(bounded, reverse=True)[:_MAX_FORCED]:
             fits = len(tokens) < min(MOST_TOKENS - 1, 2 * len(path.tokens) + 4)  # A far longer text was not said.
             if fits and bound > score and confidence_of(bound) >= expected.min_confidence:
                 tokens = [*tokens, *self._encode("."), self._files.end]

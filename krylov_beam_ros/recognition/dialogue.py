@@ -117,7 +117,7 @@ class Dialogue:
         return replace(words, wake_word=wake_word) if passed else None
 
     def _transcribe(self, samples: np.ndarray, talker: tuple[int, int], start_s: float, expected: Expected) -> Words:
-        self._contexts = {who: own for who, own in self._contexts.items() if abs(start_s - own[1]) <= _CONTEXT_S}
+        self._contexts = {who: past for who, past in self._contexts.items() if abs(start_s - past[1]) <= _CONTEXT_S}
         context, end_s = self._contexts.get(talker, ([], start_s))
         if expected.commands or abs(start_s - end_s) > _CONTEXT_GAP_S:
             context = []

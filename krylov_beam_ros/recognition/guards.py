@@ -7,13 +7,14 @@ import re
 
 from ..printable import replace_controls
 
-_TOKENS_A_SECOND, _SPARE_TOKENS = 16, 8
-"""Fast English takes 6 tokens a second, and scripts that Whisper spells out in bytes twice that."""
+_TOKENS_PER_SECOND, _SPARE_TOKENS = 16, 8
+"""Fast English takes 6 tokens per second, and scripts that Whisper spells out in bytes twice that."""
 _NO_SPEECH = 0.6
-_LEAST_CONFIDENCE = 0.25
+_MIN_CONFIDENCE = 0.25
 """Lower keeps more of a faint talker's sentences, and more guesses."""
-_DOUBTED_NO_SPEECH, _DOUBTED_CONFIDENCE = 0.3, 0.45
-_MOST_REPEATS = 3
+_JOINT_NO_SPEECH, _JOINT_CONFIDENCE = 0.3, 0.45
+"""These milder limits drop a text only if it fails both."""
+_MAX_REPEATS = 3
 """People do say "no, no, no"."""
 _ANNOTATION = re.compile(r"\[[^\]]*\]?|\([^)]*\)|\*[^*]*\*|[♪♫]+|>>|^\W*?-+\s")
 """What subtitles hold beside the words."""
@@ -21,13 +22,13 @@ _ANNOTATION = re.compile(r"\[[^\]]*\]?|\([^)]*\)|\*[^*]*\*|[♪♫]+|>>|^\W*?-+\
 
 def most_tokens(duration_s: float) -> int:
     """More than anybody says in this time."""
-    return _SPARE_TOKENS + math.ceil(_TOKENS_A_SECOND * duration_s)
+    return _SPARE_TOKENS + math.ceil(_TOKENS_PER_SECOND * duration_s)
 
 
 def looping(tokens: list[int]) -> int:
     """How many tokens at the end are further repeats of one phrase; 0 unless it comes over and over."""
-    for length in range(1, len(tokens) // (_MOST_REPEATS + 1) + 1):
-        repeats = _MOST_REPEATS + 1 if length > 1 else 3 * _MOST_REPEATS  # a number may have many zeros
+    for length in range(1, len(tokens) // (_MAX_REPEATS + 1) + 1):
+        repeats = _MAX_REPEATS + 1 if length > 1 else 3 * _MAX_REPEATS  # a number may have many zeros
         if tokens[-repeats * length :] == tokens[-length:] * repeats:
             return (repeats - 1) * length
     return 0
@@ -57,8 +58,8 @@ def is_silence(no_speech: float) -> bool:
 
 def spoken_text(text: str, confidence: float, no_speech: float) -> str:
     """The words alone, on one line; empty if the model doubts them. ``no_speech`` is its probability of no speech."""
-    doubted = no_speech > _DOUBTED_NO_SPEECH and confidence < _DOUBTED_CONFIDENCE
-    if doubted or is_silence(no_speech) or not confidence >= _LEAST_CONFIDENCE:
+    doubted = no_speech > _JOINT_NO_SPEECH and confidence < _JOINT_CONFIDENCE
+    if doubted or is_silence(no_speech) or not confidence >= _MIN_CONFIDENCE:
         return ""
     words = " ".join(replace_controls(_ANNOTATION.sub(" ", text).replace("\ufffd", ""), " ").split())
     return words if any(letter.isalnum() for letter in words) else ""

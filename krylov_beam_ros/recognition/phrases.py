@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..formats.text import read_text
 from ..printable import replace_controls
 
-_MOST_PHRASES, _MOST_LETTERS = 1000, 200
+_MAX_PHRASES, _MAX_LETTERS = 1000, 200
 _UNITS = "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen sixteen "
 _UNITS += "seventeen eighteen nineteen"
 _TENS = "twenty thirty forty fifty sixty seventy eighty ninety"
@@ -49,11 +49,11 @@ def read_phrases(given: str, name: str) -> tuple[str, ...]:
     else:
         lines = [item.strip().strip("'\"") for item in given.strip().removeprefix("[").removesuffix("]").split(",")]
     phrases = tuple(dict.fromkeys(filter(None, (" ".join(replace_controls(line, " ").split()) for line in lines))))
-    if len(phrases) > _MOST_PHRASES:
-        raise InputError(f"{name} has {len(phrases)} phrases; give at most {_MOST_PHRASES}")
+    if len(phrases) > _MAX_PHRASES:
+        raise InputError(f"{name} has {len(phrases)} phrases; give at most {_MAX_PHRASES}")
     for phrase in phrases:
-        if not match_key(phrase) or len(phrase) > _MOST_LETTERS:
-            raise InputError(f"{name} cannot hold {phrase[:40]!r}; give words, in at most {_MOST_LETTERS} characters")
+        if not match_key(phrase) or len(phrase) > _MAX_LETTERS:
+            raise InputError(f"{name} cannot hold {phrase[:40]!r}; give words, in at most {_MAX_LETTERS} characters")
     return phrases
 
 
@@ -64,7 +64,7 @@ def spellings(text: str) -> list[str]:
     return list(dict.fromkeys((text, text[:first].upper() + text[first:], text.lower(), text.upper(), numeral)))
 
 
-@lru_cache(maxsize=4 * _MOST_PHRASES)
+@lru_cache(maxsize=4 * _MAX_PHRASES)
 def match_key(text: str) -> str:
     """What is left of ``text`` without case, spaces and punctuation, and with English numbers as numerals."""
     return "".join(key for key, _, _ in _words(text))

@@ -37,7 +37,7 @@ _LANGUAGE_MEMORY = 0.5
 _COMMAND_SPARE_S, _LETTER_S = 3.0, 0.12
 """The longest utterance that may be a command. Longer allows slower speech, and costs sentences a second pass."""
 _LOOP_ESCAPES = 2
-"""How often decoding goes on behind a loop. Each costs a pass of the decoder."""
+"""How often decoding resumes after a repetition loop. Each costs a pass of the decoder."""
 
 
 @dataclass(frozen=True)

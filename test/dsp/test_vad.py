@@ -71,4 +71,4 @@ def test_damaged_weights_are_refused(tmp_path, size):
 def test_most_whispered_words_are_speech_to_silero(shared_data):
     detect = vad.load_vad("silero").detect
     whispers = [material.whispered(clip, 0).samples for clip in material.calls(tuning=True)[::2]]
-    assert np.mean([detect(np.pad(word, RATE // 3).astype(np.float32)).is_speech for word in whispers]) > 0.6
+    assert np.mean([detect(np.pad(word, RATE // 3).astype(np.float32)).is_speech for word in whispers]) > 0.85

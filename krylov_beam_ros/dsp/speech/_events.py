@@ -11,20 +11,24 @@ from ..settings import Settings
 from ..vad.interface import VadDecision
 
 LEAD_S, TAIL_S = 0.35, 0.3
-"""Kept before and after the active frames: a word's edges are too faint to be active."""
-INTERIM_S, _EARLY_INTERIM_S = 1.0, 0.12
-"""The VAD looks at an event under way this often; and in its first half second, until it finds speech, this often."""
-_SHARE = 0.15
-"""Of a beam's power that must be its talker's. Lower lets other talkers keep an event open."""
-_RISE = 3.0
-"""Of the beam's power over its noise floor. A steady noise never rises so far."""
+"""An event keeps this much before and after its active frames, since a word's edges are too faint to be active."""
+INTERIM_S = 1.0
+"""The period of the VAD while an event is under way."""
+_EARLY_INTERIM_S = 0.12
+"""Its period in the event's first half second, until it finds speech. Shorter turns ``voice`` to a talker sooner."""
+_MIN_SHARE = 0.15
+"""The least share of a beam's power in a lone talker's mask. Higher misses the faint consonant that ends a pause."""
+_MIN_RISE = 3.0
+"""The beam's power must be this many times its noise floor. A steady noise never rises so far."""
 _DECAY_DB_S, _UNDER_PEAK_DB = 60.0, 8.0
 """A frame is direct sound if it lies within ``_UNDER_PEAK_DB`` of a peak level that decays by ``_DECAY_DB_S``.
 A slower decay or a smaller margin gives utterances sooner, and cuts sentences at their faint syllables."""
-_LEVEL_RANGE, _SHARE_RANGE, _SHARE_STEP = (6.0, 22.0), (1.0, 7.0), 0.3
-"""Crosstalk passes a mask in single, faint frames, which would keep an event open. So beside another talker, the level
-and the share, smoothed by this step, must lie near their recent peaks: each a decay in dB/s, and a range in dB. A fixed
-limit would lose a new talker, whose mask is still weak."""
+_SMOOTHING, _LEVEL_DECAY_DB_S = 0.3, 6.0
+"""The step that smooths the mask's share, and the decay of the peak to which the talker's level is referred."""
+_ACTIVITY_WEIGHTS = (3.57, 3.49, 0.40, 2.90)
+"""Beside other sources a logistic regression decides: on the mask's share, its smoothed logarithm and the level under
+its peak. It was fitted to the dry voice in tuning scenes with a television, a kitchen, a reader and a fan. A greater
+bias cuts sentences less, and lets crosstalk keep an event open."""
 _SMEAR_S = 0.032
 """Frames reach into a pause from both sides, and shorten it by about this."""
 _FLOOR_BLOCK_S, _FLOOR_BLOCKS = 0.5, 4
@@ -33,55 +37,55 @@ _FLOOR_BLOCK_S, _FLOOR_BLOCKS = 0.5, 4
 class DirectSound:
     """Tells the frames of a sound from those of its reverberation: they lie within a margin of a decaying peak."""
 
-    def __init__(self, step_s: float, decay_db_s: float = _DECAY_DB_S, margin_db: float = _UNDER_PEAK_DB) -> None:
-        self._kept, self._peak = 10 ** (-decay_db_s * step_s / 10), 0.0
-        self._margin = 10 ** (-margin_db / 10)
+    def __init__(self, step_s: float) -> None:
+        self._decay, self._peak = 10 ** (-_DECAY_DB_S * step_s / 10), 0.0
+        self._margin = 10 ** (-_UNDER_PEAK_DB / 10)
 
     def process(self, level: float) -> bool:
         """Whether the next frame's power is more than reverberation explains."""
-        peak = self._kept * self._peak
+        peak = self._decay * self._peak
         self._peak = level if level > peak else peak
         return level > self._margin * peak
 
 
 class BeamActivity:
-    """Whether a beam's own talker sounds in a frame. The noise floor is the least level of the last 2 s.
+    """Whether a beam's talker sounds in a frame. Crosstalk also passes their mask, but in single, faint frames.
 
-    In a stream's first half second the floor is not known, and any level counts.
+    The noise floor is the least level of the last 2 s. In a stream's first half second it is not known, and any level
+    counts.
     """
 
     def __init__(self, hop_s: float, stream_start_s: float) -> None:
         self._direct, self._start_s = DirectSound(hop_s), stream_start_s
-        self._level_range, self._share_range = DirectSound(hop_s, *_LEVEL_RANGE), DirectSound(hop_s, *_SHARE_RANGE)
-        self._share = 0.0
+        self._decay, self._peak, self._share = 10 ** (-_LEVEL_DECAY_DB_S * hop_s / 10), 0.0, 0.0
         self._minima = deque([math.inf], _FLOOR_BLOCKS)
-        self._floor, self._level, self._block_end_s = math.inf, 0.0, -math.inf
+        self._floor, self._power, self._block_end_s = math.inf, 0.0, -math.inf
 
     def process(self, time_s: float, share: float, level: float, beside_others: bool) -> bool:
         """Take the part of the beam's power that the talker's mask holds, as a share and as a power."""
-        if not share:  # Digital silence.
+        if not (share and level):  # Digital silence.
             return False
-        power = level / share
-        self._level, self._share = 0.5 * (self._level + power), self._share + _SHARE_STEP * (share - self._share)
+        power, age_s = level / share, time_s - self._start_s
+        self._power, self._share = 0.5 * (self._power + power), self._share + _SMOOTHING * (share - self._share)
+        peak = self._decay * self._peak
+        self._peak = level if level > peak else peak
         if time_s >= self._block_end_s:
             self._block_end_s = time_s + _FLOOR_BLOCK_S
             self._minima.append(math.inf)
             self._floor = min(self._minima)
-        age_s = time_s - self._start_s
-        if self._level < self._minima[-1] and age_s > _EARLY_INTERIM_S:  # Earlier frames are partly empty.
-            self._minima[-1], self._floor = self._level, min(self._floor, self._level)
-        near_peaks = self._level_range.process(level) & self._share_range.process(self._share)
-        return (
-            self._direct.process(level)
-            and share > _SHARE
-            and (power > _RISE * self._floor or age_s < _FLOOR_BLOCK_S)
-            and (near_peaks or not beside_others)
-        )
+        if self._power < self._minima[-1] and age_s > _EARLY_INTERIM_S:  # Earlier frames are partly empty.
+            self._minima[-1], self._floor = self._power, min(self._floor, self._power)
+        if not (self._direct.process(level) and (power > _MIN_RISE * self._floor or age_s < _FLOOR_BLOCK_S)):
+            return False
+        if not beside_others:
+            return share > _MIN_SHARE
+        a, b, c, bias = _ACTIVITY_WEIGHTS
+        return a * share + b * math.log10(self._share) + c * math.log10(level / self._peak) + bias > 0
 
 
 @dataclass(frozen=True)
 class SoundEvent:
-    """One that has ended."""
+    """A sound event that has ended."""
 
     start_s: float
     end_s: float
@@ -160,8 +164,8 @@ class Segmenter:
         if not under_way or end_s <= start_s:
             return None
         self.earliest_s = end_s
-        reviewed = end_s - start_s > 3 * INTERIM_S  # A shorter one may rest on an early review alone.
-        return SoundEvent(start_s, end_s, active_s, speech if speech and reviewed else self._run_vad(start_s, end_s))
+        is_long = end_s - start_s > 3 * INTERIM_S  # A shorter one's interim decision may rest on its start alone.
+        return SoundEvent(start_s, end_s, active_s, speech if speech and is_long else self._run_vad(start_s, end_s))
 
     def discard(self) -> None:
         """Forget the event that is under way."""

@@ -27,15 +27,16 @@ Cues = list[float]
 """Of one frame of a beam: the share of its power that its talker's mask holds, and that part of the power."""
 Identify = Callable[[int, Vector, float], int]
 
-_MOST_ONSETS, _RECENT = 3, 16
-_LEAST_ACTIVE_S = 0.06
+_MAX_ONSETS, _RECENT = 3, 16
+"""How many onsets are followed at once, and how many past onsets and utterances are remembered."""
+_MIN_ACTIVE_S = 0.06
 """Shorter activity is a false alarm of a mask or of the onset detector."""
 _BRIEF_S = 3.0
 """Up to this length an utterance has the mean of its onset's DOA and its track's."""
 
 
 class Talker:
-    """Whom one channel of the beams points at."""
+    """The talker at whom one channel of the beams points."""
 
     def __init__(self, source_id: int, activity: BeamActivity, segmenter: Segmenter) -> None:
         self.source_id, self.activity, self.segmenter = source_id, activity, segmenter
@@ -68,11 +69,11 @@ class UtteranceDetector:
         """The onsets that are being followed."""
         self.utterances: list[Utterance] = []
         self.rejected: list[RejectedSound] = []
-        """The owner empties these two."""
+        """The caller collects and empties these two lists."""
         self._pointing = Pointing((), (), [])
         self._detector: OnsetDetector | None = None
         self._onsets: deque[Onset] = deque(maxlen=_RECENT)
-        self._said: deque[tuple[np.ndarray, float]] = deque(maxlen=_RECENT)
+        self._emitted: deque[tuple[np.ndarray, float]] = deque(maxlen=_RECENT)
         """The directions and ends of the latest utterances, which a later track or onset must not repeat."""
 
     def aim(self, pointing: Pointing) -> None:
@@ -83,7 +84,7 @@ class UtteranceDetector:
                 del self.talkers[channel]
         for channel in pointing.channels:
             if channel not in self.talkers:
-                segmenter = Segmenter(partial(self._judge_talker, channel))
+                segmenter = Segmenter(partial(self._talker_decision, channel))
                 segmenter.earliest_s = self._held.start / VOICE_RATE
                 activity = BeamActivity(self._hop_s, segmenter.earliest_s)
                 self.talkers[channel] = Talker(pointing.source_ids[channel], activity, segmenter)
@@ -91,7 +92,7 @@ class UtteranceDetector:
         self._pointing = pointing
 
     def use(self, detector: OnsetDetector | None) -> None:
-        """Take the detector of onsets, or None where only the beams' own talkers are wanted."""
+        """Take the detector of onsets, or None where only the beams' talkers are wanted."""
         self._close_untracked()
         self._detector = detector
         self._onsets.clear()
@@ -107,11 +108,11 @@ class UtteranceDetector:
     def process(self, time_s: float, channels: list[int], cues: list[Cues]) -> None:
         """Take a frame: a row of ``Separator.beamform`` for each of ``channels``."""
         self._scan()
-        for channel, own in zip(channels, cues):
+        for channel, row in zip(channels, cues):
             if (waiting := self.talkers[channel].waiting) is not None:
-                waiting.append((time_s, own))
+                waiting.append((time_s, row))
             else:
-                self._process_talker(channel, time_s, own)
+                self._process_talker(channel, time_s, row)
 
     def close(self) -> None:
         """End every event with the samples so far."""
@@ -145,7 +146,7 @@ class UtteranceDetector:
             if self._advance_onset(onset, segmenter, time_s):
                 del self.untracked[onset]
                 detector.release(onset)
-        if (peak := detector.peak) is None or len(self.untracked) >= _MOST_ONSETS:
+        if (peak := detector.peak) is None or len(self.untracked) >= _MAX_ONSETS:
             return
         talker = self._talker_at(peak)
         if talker and talker.segmenter.first_s is not None and time_s > talker.segmenter.first_s + INTERIM_S / 2:
@@ -155,7 +156,7 @@ class UtteranceDetector:
             and not detector.is_reverberation()
         ):
             onset = detector.open()
-            segmenter = self.untracked[onset] = Segmenter(partial(self._judge_onset, onset), 1.1 * INTERIM_S)
+            segmenter = self.untracked[onset] = Segmenter(partial(self._onset_decision, onset), 1.1 * INTERIM_S)
             segmenter.earliest_s = self._earliest_s(peak, 0.0)
             segmenter.extend(onset.first_s, time_s, onset.strength_s)
             self._onsets.append(onset)
@@ -194,27 +195,29 @@ class UtteranceDetector:
         return None if place is None else self.talkers.get(self._pointing.channels[place])
 
     def _earliest_s(self, direction: np.ndarray, since_s: float) -> float:
-        said_s = (end_s for other, end_s in self._said if self._near(direction, other))
-        return max(since_s, self._held.start / VOICE_RATE, *said_s)
+        ends_s = (end_s for other, end_s in self._emitted if self._near(direction, other))
+        return max(since_s, self._held.start / VOICE_RATE, *ends_s)
 
     def _onsets_within(self, direction: np.ndarray, start_s: float, end_s: float) -> tuple[list[Onset], list[Onset]]:
-        """Those from a direction, strongest first, and the others."""
+        """The onsets between two times: those from a direction, strongest first, and the others."""
         onsets = [onset for onset in self._onsets if onset.first_s < end_s and onset.last_s > start_s]
-        own = [onset for onset in onsets if self._near(direction, onset.direction)]
-        return sorted(own, key=lambda onset: -onset.strength_s), [onset for onset in onsets if onset not in own]
+        near = [onset for onset in onsets if self._near(direction, onset.direction)]
+        return sorted(near, key=lambda onset: -onset.strength_s), [onset for onset in onsets if onset not in near]
 
-    def _judge_talker(self, channel: int, start_s: float, end_s: float) -> VadDecision:
+    def _talker_decision(self, channel: int, start_s: float, end_s: float) -> VadDecision:
         talker, samples = self.talkers[channel], self._beam(channel, start_s, end_s)
         if talker.has_spoken or talker.segmenter.speaking:
-            return self._judge_alone(samples, talker.direction, start_s)
-        return self._judge(samples, talker.direction, start_s, end_s)
+            return self._run_vad(samples, talker.direction, start_s, talker.segmenter.speaking)
+        return self._decide(samples, talker.direction, start_s, end_s)
 
-    def _judge_onset(self, onset: Onset, start_s: float, end_s: float) -> VadDecision:
-        return self._judge(self._onset_beam(onset, start_s, end_s), onset.direction, start_s, end_s)
+    def _onset_decision(self, onset: Onset, start_s: float, end_s: float) -> VadDecision:
+        return self._decide(self._onset_beam(onset, start_s, end_s), onset.direction, start_s, end_s)
 
-    def _judge_alone(self, samples: np.ndarray, direction: np.ndarray, start_s: float) -> VadDecision:
+    def _run_vad(
+        self, samples: np.ndarray, direction: np.ndarray, start_s: float, continued: bool = False
+    ) -> VadDecision:
         """The VAD, and whether the playback reference explains the sound."""
-        decision, echo = load_vad(self._front.plan.settings.vad).detect(samples), self._front.echo
+        decision, echo = load_vad(self._front.plan.settings.vad).detect(samples, continued), self._front.echo
         if decision.is_speech and echo and echo.is_echo(samples, start_s, self._is_loudspeaker(direction)):
             return VadDecision(decision.probability, "the robot's playback")
         return decision
@@ -225,21 +228,22 @@ class UtteranceDetector:
             return None
         return self._detector.nearest(direction, known) is not None
 
-    def _judge(self, samples: np.ndarray, direction: np.ndarray, start_s: float, end_s: float) -> VadDecision:
-        """A beam has not yet learned to cancel a new sound from elsewhere, so speech during one may be crosstalk.
+    def _decide(self, samples: np.ndarray, direction: np.ndarray, start_s: float, end_s: float) -> VadDecision:
+        """The VAD's decision, unless the speech is a reflection of another talker or crosstalk from another onset.
 
-        That of the loudspeaker is left to the comparison with the reference.
+        A beam has not yet learned to cancel a new sound from elsewhere. Crosstalk from the loudspeaker is left to the
+        comparison with the reference.
         """
-        decision = self._judge_alone(samples, direction, start_s)
+        decision = self._run_vad(samples, direction, start_s)
         talkers = self.talkers.items() if decision.is_speech and self._detector else ()
         if any(
-            is_reflection(samples, self._beam(channel, start_s, end_s))
+            is_reflection(samples, direction, self._beam(channel, start_s, end_s), talker.direction)
             for channel, talker in talkers
             if talker.segmenter.last_s > start_s and not self._near(direction, talker.direction)
         ):
             return VadDecision(decision.probability, "a reflection")
-        own, others = self._onsets_within(direction, start_s, end_s)
-        strength_s = sum(onset.strength_s for onset in own)
+        near, others = self._onsets_within(direction, start_s, end_s)
+        strength_s = sum(onset.strength_s for onset in near)
         least_s = max(2 * strength_s, STRONG_ONSET_S)
         others = [onset for onset in others if onset.strength_s > least_s and not self._is_loudspeaker(onset.direction)]
         if not decision.is_speech or not others or strength_s > STRONG_ONSET_S:
@@ -247,7 +251,7 @@ class UtteranceDetector:
         times_s, rest = start_s + np.arange(len(samples)) / VOICE_RATE, samples.copy()
         for onset in others:
             rest[(times_s > onset.first_s - 0.1) & (times_s < onset.last_s + TAIL_S)] = 0
-        is_speech = self._judge_alone(rest, direction, start_s).is_speech
+        is_speech = self._run_vad(rest, direction, start_s).is_speech
         return decision if is_speech else VadDecision(decision.probability, "crosstalk")
 
     def _beam(self, channel: int, start_s: float, end_s: float) -> np.ndarray:
@@ -269,24 +273,24 @@ class UtteranceDetector:
         self.untracked = {}
 
     def _finish_talker(self, channel: int, event: SoundEvent | None) -> None:
-        if event is None or event.active_s < _LEAST_ACTIVE_S:
+        if event is None or event.active_s < _MIN_ACTIVE_S:
             return
         talker = self.talkers[channel]
         direction_deg, talker.has_spoken = talker.direction_deg, talker.has_spoken or event.decision.is_speech
-        own, _ = self._onsets_within(talker.direction, event.start_s, event.end_s)
-        if own and own[0].strength_s > STRONG_ONSET_S and event.end_s - event.start_s < _BRIEF_S:
-            direction_deg = angles_of(tuple(own[0].direction + vector_of(*direction_deg)))
-        self._give(event, self._beam(channel, event.start_s, event.end_s), talker.source_id, channel, direction_deg)
+        near, _ = self._onsets_within(talker.direction, event.start_s, event.end_s)
+        if near and near[0].strength_s > STRONG_ONSET_S and event.end_s - event.start_s < _BRIEF_S:
+            direction_deg = angles_of(tuple(near[0].direction + vector_of(*direction_deg)))
+        self._emit(event, self._beam(channel, event.start_s, event.end_s), talker.source_id, channel, direction_deg)
 
     def _finish_onset(self, onset: Onset, event: SoundEvent | None) -> None:
-        if event is None or min(event.active_s, event.end_s - onset.first_s) < _LEAST_ACTIVE_S:
+        if event is None or min(event.active_s, event.end_s - onset.first_s) < _MIN_ACTIVE_S:
             return
         plan, direction = self._front.plan, tuple(onset.direction)
         if masked(direction, plan.settings.mask_sectors_deg) or not in_cones(direction, plan.array.spatial_filters):
             event = replace(event, decision=VadDecision(event.decision.probability, "a masked direction"))
-        self._give(event, self._onset_beam(onset, event.start_s, event.end_s), -1, -1, angles_of(direction))
+        self._emit(event, self._onset_beam(onset, event.start_s, event.end_s), -1, -1, angles_of(direction))
 
-    def _give(
+    def _emit(
         self, event: SoundEvent, samples: np.ndarray, source_id: int, channel: int, direction_deg: tuple[float, float]
     ) -> None:
         origin_s, direction = self._front.origin / self._framing.sample_rate, vector_of(*direction_deg)
@@ -298,6 +302,6 @@ class UtteranceDetector:
             return
         if source_id >= 0 or channel < 0:
             source_id = self.identify(source_id, direction, origin_s + event.end_s)
-        self._said.append((np.array(direction), event.end_s))
+        self._emitted.append((np.array(direction), event.end_s))
         warning = self._front.echo.warning(event.start_s, event.end_s) if self._front.echo else ""
         self.utterances.append(Utterance(source_id, channel, *sound, warning))

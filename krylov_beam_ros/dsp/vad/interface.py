@@ -10,7 +10,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class VadDecision:
-    """What a VAD finds in one piece of sound."""
+    """A VAD's result for one piece of sound."""
 
     probability: float
     """That it holds speech, from 0 to 1."""
@@ -29,5 +29,8 @@ class Vad(Protocol):
     name: str
     """As the setting ``vad`` names it."""
 
-    def detect(self, samples: np.ndarray) -> VadDecision:
-        """Judge (n,) float32 samples at 16 kHz, of any level. They should begin a little before the sound does."""
+    def detect(self, samples: np.ndarray, continued: bool = False) -> VadDecision:
+        """Judge (n,) float32 samples at 16 kHz, of any level. They should begin a little before the sound does.
+
+        ``continued`` says that they continue a sound in which speech was found, so that less evidence will do.
+        """

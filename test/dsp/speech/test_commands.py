@@ -7,7 +7,9 @@ import soundfile
 
 from benchmarks.real_sound import material
 from krylov_beam_ros import Engine, MicArray, load_array
+from krylov_beam_ros.dsp.array.directions import vector_of
 from krylov_beam_ros.dsp.speech._events import BeamActivity
+from krylov_beam_ros.dsp.speech._reflections import is_reflection
 
 from ...conversation import VADS
 from ...scenes import RATE, SQUARE, hiss, turn_deg
@@ -144,9 +146,18 @@ def test_a_wall_s_reflection_gives_no_second_utterance(shared_data):
     assert turn_deg(said.azimuth_deg, 35) < 6 and "a reflection" in [sound.reason for sound in rejected(outs)]
 
 
-@pytest.mark.parametrize(("earlier_share", "active"), [(0.9, False), (0.1, True)])
-def test_a_marginal_frame_is_crosstalk_only_once_the_talker_s_mask_has_been_clear(earlier_share, active):
+@pytest.mark.parametrize(
+    ("azimuth_deg", "elevation_deg", "expected"), [(36, 75, True), (100, 75, False), (36, 0, False)]
+)
+def test_a_loud_copy_is_a_reflection_only_from_above_or_below_the_talker(azimuth_deg, elevation_deg, expected):
+    direct, other = (voice(seed, [(0.3, 1.5)], 2).astype(np.float32) for seed in (0, 1))
+    image, talker = np.array(vector_of(azimuth_deg, elevation_deg)), np.array(vector_of(45, 10))
+    assert is_reflection(np.roll(direct, 80), image, direct, talker) == expected
+    assert not is_reflection(np.roll(other, 3000), image, direct, talker)
+
+
+@pytest.mark.parametrize(("share", "count", "active"), [(0.25, 1, False), (0.25, 3, True), (0.9, 1, True)])
+def test_a_faint_frame_after_a_word_is_crosstalk_unless_it_lasts_or_its_mask_is_clear(share, count, active):
     activity = BeamActivity(0.016, 0.0)
-    frames = [(earlier_share, 1.0)] * 10 + [(0.02, 1e-3)] * 20 + [(0.25, 0.5)]
-    found = [activity.process(0.016 * k, share, level, True) for k, (share, level) in enumerate(frames)]
-    assert found[-1] == active
+    frames = [(0.9, 1.0)] * 5 + [(0.02, 1e-4)] * 22 + [(share, 0.003)] * count
+    assert [activity.process(0.016 * k, *cues, True) for k, cues in enumerate(frames)][-1] == active
