@@ -72,3 +72,10 @@ def test_most_whispered_words_are_speech_to_silero(shared_data):
     detect = vad.load_vad("silero").detect
     whispers = [material.whispered(clip, 0).samples for clip in material.calls(tuning=True)[::2]]
     assert np.mean([detect(np.pad(word, RATE // 3).astype(np.float32)).is_speech for word in whispers]) > 0.85
+
+
+@needs_silero
+def test_few_seconds_of_other_sounds_are_speech_to_silero(shared_data):
+    seconds = [second for clip in material.sounds(tuning=True) for second in np.array_split(clip.samples, 5)]
+    pieces = [np.pad(second, RATE // 3).astype(np.float32) for second in seconds if second.any()]
+    assert np.mean([vad.load_vad("silero").detect(piece).is_speech for piece in pieces]) < 0.1

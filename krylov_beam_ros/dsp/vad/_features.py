@@ -1,4 +1,4 @@
-"""What the VADs measure of a sound's level, spectral envelope and pitch. All take (n,) float32 samples at 16 kHz."""
+"""What the VADs measure of a sound's level, spectral envelope and pitch."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _PITCH_LAGS = VOICE_RATE // np.array([1000, 615, 470, 360, 275, 200, 133, 70])
 
 
 def event_features(samples: np.ndarray) -> np.ndarray:
-    """(27,) how the cepstrum varies, the periodicity by range of pitch, the pitch's course, and the level's."""
+    """(27,) of (n,) float32 at 16 kHz: the cepstrum's variation, periodicity by range of pitch, pitch and level."""
     magnitudes, bands, level_db = spectra(samples)
     loud, steps_db = level_db > LOUD_DB, np.diff(level_db, prepend=level_db[0])
     weights = 10 ** (level_db[loud] / 20)
@@ -44,7 +44,9 @@ def event_features(samples: np.ndarray) -> np.ndarray:
         weights @ periodicity,
     ]
     level = [
-        *np.log([np.count_nonzero(loud), np.count_nonzero(level_db > -5), count_syllables(level_db)]),
+        np.log(loud.sum()),
+        np.log(np.sum(level_db > -5)),
+        np.log(count_syllables(level_db)),
         np.log(min(steps_db.max(), 20) + 0.1),
         loud.mean(),
         max(np.sort(level_db)[len(level_db) // 10], -25),
