@@ -15,13 +15,13 @@ from .delay import LONGEST_DELAY_S, REACH_S
 from .reference import KEPT_S
 
 WEIGHTS = {
-    "bias": -3.2,
-    "searched_delay": 0.2,
-    "from_loudspeaker": 1.8,
-    "from_elsewhere": -1.7,
-    "residual_share": 2.8,
+    "bias": -3.1,
+    "searched_delay": 0.1,
+    "from_loudspeaker": 1.7,
+    "from_elsewhere": -1.9,
+    "residual_share": 2.4,
     "harmonic_correlation": 2.1,
-    "envelope_correlation": 3.0,
+    "envelope_correlation": 2.8,
 }
 """The log-odds of echo for a unit of each feature, fitted by ``python -m benchmarks.echo fit``. A higher bias
 rejects more echo, and more words said over it."""
