@@ -1,4 +1,4 @@
-"""Fits the classifier behind Silero, prints its cross-validation, and writes ``dsp/vad/_fitted.py``.
+"""Fits the logistic regression behind Silero, and prints its weights and its cross-validation.
 
     ./run python -m benchmarks.real_sound.fit_vad --words FOLDER... --sounds FOLDER...
 
@@ -15,7 +15,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-import scipy.optimize
 import scipy.signal
 from scipy.special import expit
 
@@ -27,7 +26,9 @@ from ..speech import readers
 from ..speech.acoustics import fan_noise
 from . import material, scenes
 
-_HIDDEN, _WEIGHT_DECAY, _FOLDS = 10, 1.5e-3, 4
+_FOLDS, _RUNNING_WEIGHT = 4, 4.0
+_MARGIN = 0.4
+"""Taken off the fitted bias, so that as many words pass as by Silero alone."""
 _WORDS_PER_FOLDER = 30
 _LEAD, _TAIL, _INTERIM = 5600, 4800, 21600
 """In samples: what an event keeps before and after its sound, and what the VAD gets of one that is under way."""
@@ -139,26 +140,15 @@ def _speech(folders: Sequence[Path], noises: Sequence[Example]) -> Iterator[Exam
             yield "running speech", str(number), _as_beam(_sped_up(piece), 3, 25)[_RANDOM.integers(9000) :]
 
 
-def _fit(features: np.ndarray, is_speech: np.ndarray) -> np.ndarray:
-    """(features + 2, hidden): the hidden layer's weights, its biases, and the output's weights."""
-    mean, deviation = features.mean(axis=0), features.std(axis=0)
-    inputs = np.c_[(features - mean) / deviation, np.ones(len(features))]
-
-    def loss(values: np.ndarray) -> tuple[float, np.ndarray]:
-        layer = values.reshape(-1, _HIDDEN)
-        hidden = np.tanh(inputs @ layer[:-1])
-        log_odds = hidden @ layer[-1]
-        error = (expit(log_odds) - is_speech) / len(inputs)
-        gradient = np.vstack([inputs.T @ (error[:, None] * layer[-1] * (1 - hidden**2)), error @ hidden])
-        entropy = np.logaddexp(0, np.where(is_speech, -log_odds, log_odds)).mean()
-        return entropy + _WEIGHT_DECAY / 2 * values @ values, gradient.ravel() + _WEIGHT_DECAY * values
-
-    start = np.random.default_rng(0).normal(0, 0.1, (inputs.shape[1] + 1) * _HIDDEN)
-    layer = scipy.optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": 200}).x
-    layer = layer.reshape(-1, _HIDDEN)
-    layer[:-2] /= deviation[:, None]
-    layer[-2] -= mean @ layer[:-2]
-    return np.asarray(layer)
+def _fit(features: np.ndarray, is_speech: np.ndarray, importance: np.ndarray) -> np.ndarray:
+    """The weights, by Newton's method."""
+    weights = np.zeros(features.shape[1])
+    for _ in range(8):
+        found = expit(features @ weights)
+        curvature = (features.T * (importance * found * (1 - found))) @ features + 1e-3 * np.eye(len(weights))
+        weights -= np.linalg.solve(curvature, features.T @ (importance * (found - is_speech)))
+    weights[0] -= _MARGIN
+    return weights
 
 
 def main() -> None:
@@ -169,24 +159,22 @@ def main() -> None:
     args, vad = parser.parse_args(), silero.SileroVad(silero.weights_file() or Path())
     noises = [(kind, group, samples.astype(np.float32)) for kind, group, samples in _noises(args.sounds)]
     examples = [*noises, *_speech(args.words, noises)]
-    found = [vad.features(samples.astype(np.float32)) for _, _, samples in examples]
+    best, found = zip(*(vad.features(samples.astype(np.float32)) for _, _, samples in examples))
     uncertain, is_speech = np.array([row is not None for row in found]), np.arange(len(found)) >= len(noises)
-    features = np.array([np.full(30, np.inf) if row is None else row for row in found])
-    kinds, log_odds = np.array([kind for kind, _, _ in examples]), np.full(len(found), np.inf)
+    features = np.array([np.zeros(len(silero.WEIGHTS)) if row is None else row for row in found])
+    kinds, passed = np.array([kind for kind, _, _ in examples]), ~uncertain
+    importance = np.where(kinds == "running speech", _RUNNING_WEIGHT, 1.0)
     folds = np.array([zlib.crc32(group.encode()) % _FOLDS for _, group, _ in examples])
     for fold in range(_FOLDS):
         used, held_out = uncertain & (folds != fold), uncertain & (folds == fold)
-        log_odds[held_out] = silero.log_odds(features[held_out], _fit(features[used], is_speech[used]))
-    thresholds = (-0.5, 0.0, 0.5)
-    print_head("Passed", "Silero alone, over 0.7", "At once", *(f"Log odds over {each}" for each in thresholds))
+        passed[held_out] = features[held_out] @ _fit(features[used], is_speech[used], importance[used]) > 0
+    print_head("Passed", "Silero alone, over 0.7", "With the regression")
     for kind in dict.fromkeys(kinds):
-        columns = (expit(features[:, 0]) > 0.7, ~uncertain, *(log_odds > each for each in thresholds))
-        print_row(f"{kind} ({np.sum(kinds == kind)})", *(f"{each[kinds == kind].mean():.1%}" for each in columns))
-    rows = "".join(f"    {row},\n" for row in _fit(features[uncertain], is_speech[uncertain]).round(3).tolist())
-    Path(silero.__file__).with_name("_fitted.py").write_text(
-        '"""The weights of the classifier behind Silero, as benchmarks/real_sound/fit_vad.py writes them."""\n\n'
-        f"LAYER = [\n{rows}]\n"
-    )
+        columns = np.array(best) > 0.7, passed
+        print_row(f"{kind} ({np.sum(kinds == kind)})", *(f"{each[kinds == kind].mean():.0%}" for each in columns))
+    print_head("Feature", "Weight")
+    for name, weight in zip(silero.WEIGHTS, _fit(features[uncertain], is_speech[uncertain], importance[uncertain])):
+        print_row(name, f"{weight:.2f}")
 
 
 if __name__ == "__main__":

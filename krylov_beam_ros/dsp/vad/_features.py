@@ -16,46 +16,34 @@ LOUD_DB = -12.0
 _SYLLABLE_DB = 4.0
 """The least dip between two syllables."""
 _MEL_EDGES = np.round(700 * (np.geomspace(790 / 700, 4600 / 700, 17) - 1) * FRAME / VOICE_RATE).astype(int)
-_COSINES = np.cos(np.pi * (np.arange(16)[:, None] + 0.5) * np.arange(1, 9) / 16) / np.sqrt(8)
-"""The DCT from 16 mel bands under 4 kHz to eight cepstral coefficients."""
-_PITCH_LAGS = VOICE_RATE // np.array([1000, 615, 470, 360, 275, 200, 133, 70])
-"""The edges of the ranges of pitch. Barks and cries lie in the first three."""
+_COSINES = np.cos(np.pi * (np.arange(16)[:, None] + 0.5) * np.arange(1, 5) / 16) / np.sqrt(8)
+"""The DCT from 16 mel bands under 4 kHz to four cepstral coefficients."""
+_HIGH_PITCH_LAGS = VOICE_RATE // np.array([1000, 615, 470])
+"""The edges of two ranges of pitch that barks and cries have, and speech seldom."""
 
 
-def event_features(samples: np.ndarray) -> np.ndarray:
-    """(27,) of (n,) float32 at 16 kHz: the cepstrum's variation, periodicity by range of pitch, pitch and level."""
-    magnitudes, bands, level_db = spectra(samples)
+def event_features(samples: np.ndarray) -> list[float]:
+    """Five measures of (n,) float32 at 16 kHz, in the order of Silero's ``WEIGHTS``.
+
+    They are the variation of the spectral envelope, the periodicity at a high pitch, the count of the level's peaks,
+    the share of loud frames, and the level's mean step in dB.
+    """
+    magnitudes, _, level_db = spectra(samples)
     loud, steps_db = level_db > LOUD_DB, np.diff(level_db, prepend=level_db[0])
     weights = 10 ** (level_db[loud] / 20)
     weights /= weights.sum()
     mel = np.add.reduceat(magnitudes**2, _MEL_EDGES, axis=1)[:, :-1]
     cepstra = smoothed(np.log(mel + 1e-3 * mel.mean(axis=1, keepdims=True) + 1e-12) @ _COSINES, 3)[loud]
     low = magnitudes[loud, :96] ** 0.7 * (np.arange(96) > 2)
-    harmonics = irfft((low - smoothed(low.T, 25).T).astype(np.complex128), FRAME, 1)[:, : _PITCH_LAGS[-1]]
-    harmonics = harmonics[:, _PITCH_LAGS[0] :] / (2 / FRAME * low.sum(axis=1, keepdims=True) + 1e-9)
-    periodicity = harmonics.max(axis=1)
-    log_periods = np.log(_PITCH_LAGS[0] + (harmonics >= 0.8 * periodicity[:, None]).argmax(axis=1))
-    voiced = weights * (periodicity**2 + 1e-9)
-    voiced /= voiced.sum()
-    pitch = [
-        voiced @ log_periods,
-        np.sqrt(voiced @ (log_periods - voiced @ log_periods) ** 2),
-        voiced @ np.minimum(np.abs(np.diff(log_periods, prepend=log_periods[0])), 0.2),
-        weights @ periodicity,
-    ]
-    level = [
-        np.log(loud.sum()),
-        np.log(np.sum(level_db > -5)),
+    harmonics = irfft((low - smoothed(low.T, 25).T).astype(np.complex128), FRAME, 1)
+    periodicity = np.maximum.reduceat(harmonics, _HIGH_PITCH_LAGS, axis=1)[:, :-1]
+    return [
+        np.log(np.sqrt(weights @ (cepstra - weights @ cepstra) ** 2) + 0.05).mean(),
+        np.max(weights / (2 / FRAME * low.sum(axis=1) + 1e-9) @ periodicity),
         np.log(count_syllables(level_db)),
-        np.log(min(steps_db.max(), 20) + 0.1),
         loud.mean(),
-        max(np.sort(level_db)[len(level_db) // 10], -25),
         weights @ np.minimum(np.abs(steps_db[loud]), 20),
-        envelope_change_db(bands, loud),
     ]
-    variation = np.log(np.sqrt(weights @ (cepstra - weights @ cepstra) ** 2) + 0.05)
-    by_pitch = weights @ np.maximum.reduceat(harmonics, _PITCH_LAGS[:-1] - _PITCH_LAGS[0], axis=1)
-    return np.concatenate([variation, by_pitch, pitch, level])
 
 
 def spectra(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -3,9 +3,9 @@
 The package is never imported, so it needs neither torch nor an ONNX runtime. The network takes 32 ms at a time: four
 magnitude spectra, four convolutions over them, an LSTM cell, and a logistic output.
 
-Short of certainty, its probability does not tell a whisper or a faint word from a bark or a cry. A classifier with
-one hidden layer then decides on the whole sound, from that probability and ``event_features``. Where it
-overrules the network's doubt, the built-in VAD must agree.
+Short of certainty, its probability does not tell a whisper or a faint word from a bark or a cry. A logistic regression
+then decides on the whole sound, from that probability and ``event_features``. Where it overrules the network's doubt,
+the built-in VAD must agree.
 """
 
 from __future__ import annotations
@@ -22,7 +22,6 @@ from scipy.special import expit, logit
 from ...errors import InputError
 from ..fourier import rfft
 from ._features import event_features
-from ._fitted import LAYER
 from .builtin import BuiltinVad
 from .interface import VadDecision
 
@@ -31,8 +30,17 @@ _STRIDES = (1, 2, 2, 1)
 _CERTAIN, _LIKELY = 0.98, 0.7
 """A mean probability over ``_CERTAIN`` in three chunks running is speech at once, and over ``_LIKELY`` where it
 follows speech. Lower limits are faster, and pass more barks and cries."""
-_MIN_LOG_ODDS = 0.5
-"""The classifier's threshold. Lower passes more faint words, and more sneezes, barks and cries."""
+WEIGHTS = {
+    "bias": 5.2,
+    "network": 1.21,
+    "envelope_variation": 1.71,
+    "high_pitch": -8.63,
+    "repetitions": -0.52,
+    "loud_share": -3.63,
+    "level_change": -1.21,
+}
+"""The log-odds of speech for a unit of each feature, from benchmarks/real_sound/fit_vad.py. A higher bias passes more
+faint words, and more sneezes, barks and cries."""
 _SILENT_CHUNKS = 8
 """The LSTM is primed with this much silence."""
 _BLOCK = 8
@@ -59,18 +67,12 @@ def _read_safetensors(path: Path) -> dict[str, np.ndarray]:
     }
 
 
-def log_odds(features: np.ndarray, layer: np.ndarray) -> np.ndarray:
-    """The classifier on (..., 30) features. ``layer`` is (32, units): weights, biases, and the output's weights."""
-    return np.asarray(np.tanh(features @ layer[:-2] + layer[-2]) @ layer[-1])
-
-
 class SileroVad:
     """A ``Vad`` that tells speech from most other sounds."""
 
     name = "silero"
 
     def __init__(self, path: Path) -> None:
-        self._classifier = np.array(LAYER)
         try:
             tensors = _read_safetensors(path)
             self._window = tensors["stft_conv.weight"][0, 0]  # The layer is a windowed DFT.
@@ -103,28 +105,32 @@ class SileroVad:
     def detect(self, samples: np.ndarray, continued: bool = False) -> VadDecision:
         """See ``Vad``."""
         limit = _LIKELY if continued else _CERTAIN
-        if (features := self.features(samples, limit)) is None:
-            return VadDecision(limit)
-        probability = float(expit(log_odds(features, self._classifier) - _MIN_LOG_ODDS))
-        if probability > 0.5 and expit(features[0]) < _LIKELY:
+        best, features = self.features(samples, limit)
+        if features is None:
+            return VadDecision(best)
+        probability = float(expit(features @ [*WEIGHTS.values()]))
+        if probability > 0.5 and best < _LIKELY:
             # A steady noise changes as a whisper does while the beam learns to cancel it.
             probability = min(probability, BuiltinVad().detect(samples).probability)
         return VadDecision(probability, "" if probability > 0.5 else "not speech to Silero")
 
-    def features(self, samples: np.ndarray, limit: float = _CERTAIN) -> np.ndarray | None:
-        """The classifier's (30,) input for (n,) float32 samples at 16 kHz; None once the network exceeds ``limit``."""
-        scaled, found = np.zeros(max(len(samples), _BLOCK * _CHUNK), np.float32), []
+    def features(self, samples: np.ndarray, limit: float = _CERTAIN) -> tuple[float, np.ndarray | None]:
+        """For (n,) float32 at 16 kHz: the best mean probability of three chunks, and the features of ``WEIGHTS``.
+
+        The network stops once that mean is over ``limit``, and then there are no features.
+        """
+        scaled, found, best = np.zeros(max(len(samples), _BLOCK * _CHUNK), np.float32), [], 0.0
         scaled[: len(samples)] = samples / np.abs(samples).max(initial=1e-20)
         for block in self._blocks(scaled, self._after_silence.copy()):
             found += block.tolist()
             recent = found[-_BLOCK - 2 :]
-            if max(map(sum, zip(recent, recent[1:], recent[2:]))) > 3 * limit:
-                return None
+            best = max(best, max(map(sum, zip(recent, recent[1:], recent[2:]))) / 3)
+            if best > limit:
+                return best, None
         levels = scaled[: len(scaled) // _CHUNK * _CHUNK].reshape(-1, _CHUNK).std(axis=1)
         weights = np.maximum(levels - 1.5 * np.sort(levels)[len(levels) // 7], 1e-9)
-        means = [np.convolve(found, np.ones(count) / count).max() for count in (3, 8)]
-        means.append(weights @ found[: len(weights)] / weights.sum())
-        return np.concatenate([logit(np.clip(means, 1e-3, 1)), event_features(scaled)])
+        mean = max(weights @ found[: len(weights)] / weights.sum(), 1e-3)
+        return best, np.array([1.0, logit(mean), *event_features(scaled)])
 
     def _blocks(self, samples: np.ndarray, state: np.ndarray) -> Iterator[np.ndarray]:
         """The probabilities, ``_BLOCK`` at a time."""
