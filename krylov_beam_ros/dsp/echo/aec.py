@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...kernels.echo.samples import is_clipped
 from ..plan import Plan
+from ..results import VOICE_RATE
 from ..ring import Ring
 from ..stft import Analysis
 from ._classifier import EchoClassifier, LoudspeakerDoa
@@ -182,7 +183,10 @@ class EchoCanceller:
         """
         if self._reference is None or self._alignment.active_s < start_s - LONGEST_DELAY_S or self._is_copy:
             return False
-        return self._classifier.is_echo(Sound(samples, start_s), self._reference, self._alignment, from_loudspeaker)
+        # The stream may open with the echo of what was played before it, which no reference shows.
+        unknown = min(round(max(0.0, (self._alignment.last_delay_s or 0.0) - start_s) * VOICE_RATE), len(samples) // 2)
+        sound = Sound(samples[unknown:], start_s + unknown / VOICE_RATE)
+        return self._classifier.is_echo(sound, self._reference, self._alignment, from_loudspeaker)
 
     def _restart(self, reference: Ring | None) -> None:
         """Start afresh on a reference."""

@@ -8,12 +8,13 @@ import pytest
 import scipy.signal
 import soundfile
 
+from benchmarks.echo import ours
 from benchmarks.speech import readers
 from krylov_beam_ros import Engine, Settings
 from krylov_beam_ros.cli.main import main
 from krylov_beam_ros.formats.results.utterances import read_utterances
 
-from ...scenes import RATE, SQUARE, heard, level_db, turn_deg
+from ...scenes import RATE, SQUARE, heard, level_db, syllables, turn_deg
 from .rooms import ROBOT_DEG, TALKER_DEG, echo_of, room
 
 
@@ -167,3 +168,13 @@ def test_silence_before_the_first_reply_is_no_fault_of_the_run(reply, tmp_path, 
         options = ["--array", tmp_path / "array.csv", "--playback", tmp_path / f"{name}.wav", "--out", tmp_path / name]
         assert main(["process", *map(str, [tmp_path / "mics.wav", "--set", "beam_mode=speech", *options])]) == 0
         assert ("not cancelled" in "".join(capsys.readouterr())) == (name == "mute")
+
+
+def test_a_stream_that_opens_with_the_echo_of_an_earlier_reply(shared_data):
+    """The reference holds nothing for the first 0.3 s, so that part must not outweigh the rest of a sound."""
+    speech = readers.babble(readers.readers(0)[0], 4 * RATE, np.random.default_rng(0))[RATE:].astype(np.float32)
+    samples = (echo_of(speech, 0.3) + room(3.0, talks=False)).astype(np.float32)
+    canceller = ours.cancelled(SQUARE, samples, [(speech, RATE, 0.0)], RATE)[2]
+    sound = samples[: round(0.9 * RATE), 0].copy()
+    sound[: RATE // 4] = 10 * sound.std() * syllables(3, 1.0)[: RATE // 4] / syllables(3, 1.0)[: RATE // 4].std()
+    assert canceller.is_echo(sound, 0.0) and not canceller.is_echo(sound, 1.2)
