@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..array.directions import DirectionMetric, unit
 from ..settings import Settings
 from .track import SAME_PLACE, SURE, Track
@@ -60,23 +62,14 @@ class Channels:
     """Hands out ids and channels. ``known`` is always the confirmed tracks."""
 
     def __init__(self) -> None:
-        self._next_id = 1
+        self._next_id, self._nearness = 1, DirectionMetric(np.eye(3), 1.0)
         self.absent: list[Track] = []
         """Talkers whose tracks have ended, the longest silent first."""
 
     def admit(self, new: Track, known: list[Track], settings: Settings, nearness: DirectionMetric) -> None:
         """Give an id and a channel to a track that there is room for: those of an absent talker there, or new ones."""
-        self._expire(new.detected_s)
-        policy = _policy(settings)
-        noise = policy.is_noise(new)
-        here = [old for old in policy.expected_back(self.absent) if _at_one_place(old, new, nearness)]
-        if here and not noise:
-            old = min(here, key=lambda old: nearness.distance(old.direction, new.direction))
-            self.absent.remove(old)
-            new.id, new.score, new.has_spoken = old.id, max(new.score, SURE), old.has_spoken
-            if old.beam in _free(known, settings):
-                new.beam = old.beam
-        else:
+        self._nearness, noise = nearness, _policy(settings).is_noise(new)
+        if noise or not self._returns(new, known, settings):
             new.id = self._new_id()
         if new.beam < 0 and not noise:
             new.beam = self._choose(known, settings)
@@ -108,8 +101,24 @@ class Channels:
         for track in known:
             if policy.is_noise(track):
                 track.beam = -1
-            elif not 0 <= track.beam < settings.max_sources:
+                continue
+            if track.beam < 0 and not track.has_spoken:  # A talker's first vowel may pass for a stationary noise.
+                self._returns(track, known, settings)
+            if not 0 <= track.beam < settings.max_sources:
                 track.beam = self._choose(known, settings)
+
+    def _returns(self, new: Track, known: list[Track], settings: Settings) -> bool:
+        """Whether an absent talker is expected at a track's place. It then gets their id, and their channel if free."""
+        self._expire(new.detected_s)
+        nearness = self._nearness
+        here = [old for old in _policy(settings).expected_back(self.absent) if _at_one_place(old, new, nearness)]
+        if here:
+            old = min(here, key=lambda old: nearness.distance(old.direction, new.direction))
+            self.absent.remove(old)
+            new.id, new.score, new.has_spoken = old.id, max(new.score, SURE), old.has_spoken
+            if old.beam in _free(known, settings):
+                new.beam = old.beam
+        return bool(here)
 
     def _new_id(self) -> int:
         self._next_id += 1

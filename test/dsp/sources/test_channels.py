@@ -27,3 +27,15 @@ def test_a_talker_returns_to_where_they_spoke_although_a_reflection_dragged_thei
     first.direction = vector_of(90, 0)
     channels.dismiss(first, SETTINGS)
     assert (admitted(channels, azimuth_deg, 5.0).id == first.id) == is_same
+
+
+def test_a_returning_talker_who_first_passes_for_noise_gets_their_id_and_channel_back():
+    channels = Channels()
+    first = admitted(channels, 60, 0.0)
+    channels.dismiss(first, SETTINGS)
+    again = Track(Peak(vector_of(61, 0), 1.0, 1.0, steady=1.0), 5.0)
+    channels.admit(again, [], SETTINGS, NEARNESS)
+    assert again.id != first.id and again.beam == -1
+    again.steady = 0.0
+    channels.review([again], SETTINGS)
+    assert (again.id, again.beam) == (first.id, first.beam) and not channels.absent
