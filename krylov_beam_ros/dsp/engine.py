@@ -7,8 +7,8 @@
                        +-> speech beams: longer STFT, WPE, cACGMM, MVDR -----+                    v
                                           masks and onsets mark sound events ---> VAD -> utterances
 
-The tracks steer the beams of the next hop, and the health checks choose its microphones. An utterance asks the tracker
-for its talker's id. Speech beams have SCMs of their own, and update the MPDR's only for the Capon spectrum.
+With each spatial spectrum the tracks steer the beams anew, and the health checks choose the microphones of later hops.
+An utterance asks the tracker for its talker's id. Speech beams have SCMs of their own, and update the MPDR's for DOA.
 While the localiser finds only diffuse, stationary noise, WPE and the onset scan rest, and masks and DOA run less often.
 """
 

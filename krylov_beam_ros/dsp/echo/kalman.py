@@ -103,7 +103,7 @@ class EchoFilter:
         That is the model's least-squares estimate of the near-end sound. It differs from the a priori error only while
         the weights are uncertain, which is when most echo is left. Returns its energy.
         """
-        if 0.0 in self._gains.tolist():
+        if 2 * (gains := self._gains.tolist()).count(0.0) > len(gains):
             return self._after
         kalman.posterior_correction(self.errors, self._echo_variance, self.powers, self._echo)
         return float(samples.subtract_more(irfft(self._echo, 2 * self._hop), self.emphasis, self._state, microphones))

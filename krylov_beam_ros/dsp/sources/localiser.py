@@ -31,9 +31,14 @@ _LEAD, _LEADING_SHARE = 1.26, 0.14
 
 _VOTES_AGE = 0.5
 """The mean age of a batch's votes at its last frame, in batches."""
-_QUIET_FRAMES, _IDLE_THINNING = 125, 4
-"""After so many frames of only diffuse, stationary noise, usually 2 s, the stream is quiet: the noise is then learned.
-One batch in so many is counted from there on. More delays a source that is too faint to stand out."""
+
+# Idling.
+_QUIET_S = 2.0
+"""After so long with only diffuse, stationary noise, the stream is quiet: the noise has then been learned."""
+_IDLE_THINNING = 4
+"""One batch in so many is then counted. More delays a source that is too faint to stand out."""
+_WATCHED_BAND_HZ, _LONGEST_BATCH_S = (350.0, 3000.0), 0.13
+"""No stream is quiet if the scan leaves out some of this band or has slower batches, as a word could pass unnoticed."""
 
 
 class _GridState:
@@ -74,6 +79,7 @@ class Localiser:
         self._state: _GridState | None = None
         self._tracker = Tracker()
         self._spectra_due = self._batches_due = self._idle_batches = 0
+        self._quiet_frames, self._unmoved_s = math.inf, 0.0
         self._next_scan = 0.0
         """No spectrum is due before this sample."""
         self.poses = PoseHistory()
@@ -97,7 +103,7 @@ class Localiser:
     def reset(self) -> None:
         """Forget the stream."""
         self._spectra_due = self._batches_due = self._idle_batches = 0
-        self.quiet, self._next_scan = False, 0.0
+        self.quiet, self._next_scan, self._unmoved_s = False, 0.0, 0.0
         self._tracker.reset()
         self.poses = PoseHistory()
         if self._state:
@@ -109,6 +115,10 @@ class Localiser:
         if new_steering and not np.allclose(front(plan.array, plan.settings), front(plan.array, self._plan.settings)):
             self._tracker.limit(Settings(scan_rate_hz=0))  # They would follow their sources' mirror images.
         self._plan, settings, self._next_scan = plan, plan.settings, 0.0
+        low_hz, high_hz = plan.bins[[0, -1]] * plan.sample_rate / plan.fft_size
+        watches = low_hz <= _WATCHED_BAND_HZ[0] and high_hz >= _WATCHED_BAND_HZ[1] and not settings.frequencies_hz
+        may_idle = watches and self._batch_s <= _LONGEST_BATCH_S
+        self._quiet_frames = _QUIET_S * plan.sample_rate / self._stride if may_idle else math.inf
         if new_steering or not settings.scan_rate_hz:
             self._state, self.quiet = None, False
         if settings.scan_rate_hz:
@@ -135,7 +145,7 @@ class Localiser:
             return None
         if taken >= plan.fft_size and taken % self._stride == 0:
             is_complete = state.voters.process(spectrum, own_voice)
-            self.quiet = state.voters.quiet_frames > _QUIET_FRAMES and self._tracker.is_empty
+            self.quiet = state.voters.quiet_frames > self._quiet_frames and self._tracker.is_empty
             if is_complete:
                 self._track(state, bank, time_s, thinning)
         if taken < self._next_scan:
@@ -158,6 +168,9 @@ class Localiser:
         """Count a batch's votes, and update the tracks."""
         self._idle_batches = self._idle_batches + 1 if self.quiet else 0
         self._batches_due += self._idle_batches % _IDLE_THINNING == 0
+        if self._idle_batches % _IDLE_THINNING:
+            state.voters.whitener.refresh()  # The test for sound rests on it.
+        self._unmoved_s += self._batch_s
         if self._batches_due < thinning:
             return
         if self.poses.latest:
@@ -165,10 +178,10 @@ class Localiser:
         state.histogram.add(state.voters.count())
         elapsed_s, has_power = self._batches_due * self._batch_s, partial(state.has_power, bank)
         self._tracker.update(state.histogram, self._plan.settings, time_s, elapsed_s, has_power)
-        self._batches_due = 0
+        self._batches_due, self._unmoved_s = 0, 0.0
 
     def _move(self, state: _GridState, time_s: float) -> None:
         """Bring the tracks and the histogram to where the array was when this batch's votes were cast."""
         pose = self.poses.at(time_s - _VOTES_AGE * self._batch_s)
-        if turn := self._tracker.move(pose, self.poses.now is not None, self._batches_due * self._batch_s):
+        if turn := self._tracker.move(pose, self.poses.now is not None, self._unmoved_s):
             state.turner.turn(turn, self._plan.settings.mask_sectors_deg, *state.histogram.remembered)

@@ -33,7 +33,7 @@ _LOUDEST = 30.0
 _FIRST_FRAMES, _QUIETEST_SHARE = 80, 0.3
 """A stream's first sound has no past. So the scan waits for so many frames, and starts from the quietest of them."""
 _CATCH_UP_FRAMES = 8
-"""The most that one hop scans of those, so that it is not slow."""
+"""The most that one hop scans, so that it is not slow. So many also stay unscanned while the detector idles."""
 _LAG_FRAMES, _REFRESH_FRAMES, _STEP_FRAMES = 16, 8, 2
 """The SCM ends this long ago, so that it lacks the onset; how often it is factorised, and a frame is scanned."""
 _BAND_HZ, _LEAST_TOP_HZ, _MOST_RADIANS = (125.0, 4000.0), 1000.0, 7.5

@@ -31,13 +31,13 @@ _CERTAIN, _LIKELY = 0.98, 0.7
 """A mean probability over ``_CERTAIN`` in three chunks running is speech at once, and over ``_LIKELY`` where it
 follows speech. Lower limits are faster, and pass more barks and cries."""
 WEIGHTS = {
-    "bias": 5.2,
-    "network": 1.21,
-    "envelope_variation": 1.71,
-    "high_pitch": -8.63,
-    "repetitions": -0.52,
-    "loud_share": -3.63,
-    "level_change": -1.21,
+    "bias": 5.14,
+    "network": 1.14,
+    "envelope_variation": 1.70,
+    "high_pitch": -8.32,
+    "repetitions": -0.39,
+    "loud_share": -3.66,
+    "level_change": -1.23,
 }
 """The log-odds of speech for a unit of each feature, from benchmarks/real_sound/fit_vad.py. A higher bias passes more
 faint words, and more sneezes, barks and cries."""

@@ -73,10 +73,10 @@ def subtract(
 
 @kernel
 def subtract_more(echo: Floats2, emphasis: float, state: Doubles2, microphones: Floats2) -> float:
-    """Take a further ``echo`` from the hop that ``subtract`` has left, unless it is silent. Returns its energy."""
+    """Take a further ``echo`` from the channels that ``subtract`` has cancelled. Returns their energy."""
     hop, after = len(microphones), 0.0
     for i in range(microphones.shape[1]):
-        if microphones[0, i] != 0.0 or microphones[hop - 1, i] != 0.0:
+        if state[GAIN, i] > 0.0 and (microphones[0, i] != 0.0 or microphones[hop - 1, i] != 0.0):
             last = 0.0
             for n in range(hop):
                 last = echo[hop + n, i] + emphasis * last
@@ -88,12 +88,12 @@ def subtract_more(echo: Floats2, emphasis: float, state: Doubles2, microphones: 
 
 @kernel
 def is_clipped(microphones: Floats2, full_scale: Floats) -> bool:
-    """Whether a microphone of the (hop, M) samples has its maximum three times, at its (M,) full scale."""
+    """Whether a microphone of the (hop, M) samples has its greatest magnitude three times, at its (M,) full scale."""
     for i in range(len(full_scale)):
         top, count = np.float32(0.99) * full_scale[i], 0
         for n in range(len(microphones)):
-            if microphones[n, i] >= top:
-                top, count = microphones[n, i], count + 1 if microphones[n, i] == top else 1
+            if abs(microphones[n, i]) >= top:
+                top, count = abs(microphones[n, i]), count + 1 if abs(microphones[n, i]) == top else 1
         if count > 2 and top < 1.0001 * full_scale[i]:
             return True
     return False

@@ -120,8 +120,18 @@ def test_a_channel_that_lags_or_holds_a_microphone_is_not_used(state):
     assert [notice.kind for notice in canceller.notices.collect()] == [f"playback_{state}"]
 
 
-def test_clipping_microphones_are_reported():
-    canceller = left_of(np.clip(8 * echo_of(PLAYED), -1, 1), [(PLAYED, RATE, 0.0)], 0.0)[2]
+def test_a_dead_microphone_stays_silent_and_costs_the_others_little():
+    echo = echo_of(PLAYED)
+    broken = echo.copy()
+    broken[RATE:, 3] = 0
+    whole, left = (left_of(samples, [(PLAYED, RATE, 0.0)])[0] for samples in (echo, broken))
+    assert np.abs(left[2 * RATE :, 3]).max() < 1e-8
+    assert removed_db(echo[:, :3], left[:, :3], 3) > 15 and removed_db(echo, whole, 3) > 20
+
+
+@pytest.mark.parametrize("limits", [(-1, 1), (-1, 0.9), (-0.9, 1)])
+def test_clipping_microphones_are_reported(limits):
+    canceller = left_of(np.clip(8 * echo_of(PLAYED), *limits), [(PLAYED, RATE, 0.0)], 0.0)[2]
     assert [notice.kind for notice in canceller.notices.collect()] == ["playback_clipping"]
 
 

@@ -42,8 +42,15 @@ def test_a_word_that_ends_the_idling_is_given_as_without_it(monkeypatch, over_no
     samples = noise(5.5) + word * np.float32(1e-3 * 10 ** (over_noise_db / 20) / word[4 * RATE :][:6400].std())
     engine = Engine(SQUARE, RATE, speech(follow_sources=True))
     [found] = gathered([*map(engine.push, np.array_split(samples, 37)), engine.flush()])[1]
-    monkeypatch.setattr("krylov_beam_ros.dsp.sources.localiser._QUIET_FRAMES", np.inf)
+    monkeypatch.setattr("krylov_beam_ros.dsp.sources.localiser._QUIET_S", np.inf)
     [expected] = listen(samples, follow_sources=True)[1]
     assert found.start_s < 3.9 and turn_deg(found.azimuth_deg, 45) < 5
     assert (found.start_s, found.end_s) == pytest.approx((expected.start_s, expected.end_s), abs=0.07)
     assert np.sum(found.samples**2) == pytest.approx(np.sum(expected.samples**2), rel=0.2)
+
+
+@pytest.mark.parametrize("values", [{"band_hz": (4000, 8000)}, {"frequencies_hz": (300, 7000)}, {"fft_size": 4096}])
+def test_a_scan_that_could_miss_a_word_never_idles(calls, values):
+    engine = Engine(SQUARE, RATE, speech(follow_sources=True, hop_size=256, **values))
+    engine.push(noise(4.0))
+    assert calls.count("dereverberate") == 4 * RATE // 256
