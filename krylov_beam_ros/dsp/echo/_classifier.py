@@ -15,13 +15,13 @@ from .delay import LONGEST_DELAY_S, REACH_S
 from .reference import KEPT_S
 
 WEIGHTS = {
-    "bias": -3.1,
-    "searched_delay": 0.1,
-    "from_loudspeaker": 1.7,
-    "from_elsewhere": -1.9,
-    "residual_share": 2.4,
-    "harmonic_correlation": 2.1,
-    "envelope_correlation": 2.8,
+    "bias": -3.3,
+    "searched_delay": 0.5,
+    "from_loudspeaker": 2.0,
+    "from_elsewhere": -4.2,
+    "residual_share": 1.8,
+    "harmonic_correlation": 2.4,
+    "envelope_correlation": 2.7,
 }
 """The log-odds of echo for a unit of each feature, fitted by ``python -m benchmarks.echo fit``. A higher bias
 rejects more echo, and more words said over it."""
@@ -51,13 +51,12 @@ class EchoClassifier:
         ranges_s = [] if (delay_s := alignment.last_delay_s) is None else [(delay_s, delay_s)]
         if not alignment.confirmed:
             ranges_s.append((alignment.drifted_s - REACH_S, alignment.drifted_s + LONGEST_DELAY_S))
-        rows = []
+        # Reflections of the echo come from elsewhere too, so only the part that is not residual counts as a talker's.
+        rows, elsewhere = [], (from_loudspeaker is False) * (1 - share)
         for least_s, most_s in ranges_s:
             harmonic, delay_s = sound.best_delay(reference, least_s, most_s)
             envelope = sound.envelope_correlation(reference, delay_s)
-            rows.append(
-                (1, least_s < most_s, from_loudspeaker is True, from_loudspeaker is False, share, harmonic, envelope)
-            )
+            rows.append((1, least_s < most_s, from_loudspeaker is True, elsewhere, share, harmonic, envelope))
         return np.array(rows, np.float64)
 
     def is_echo(self, sound: Sound, reference: Ring, alignment: Alignment, from_loudspeaker: bool | None) -> bool:

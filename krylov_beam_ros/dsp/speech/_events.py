@@ -29,6 +29,9 @@ _ACTIVITY_WEIGHTS = (3.57, 3.49, 0.40, 2.90)
 """Beside other sources a logistic regression decides: on the mask's share, its smoothed logarithm and the level under
 its peak. It was fitted to the dry voice in tuning scenes with a television, a kitchen, a reader and a fan. A greater
 bias cuts sentences less, and lets crosstalk keep an event open."""
+_LEARNED_SHARE, _MAX_SHARE_GAIN = 0.5, 3.0
+"""A newcomer's mask is weak until their class has adapted. So until its smoothed share has once reached the first, the
+regression gets the shares scaled up to that, by the second at most."""
 _SMEAR_S = 0.032
 """Frames reach into a pause from both sides, and shorten it by about this."""
 _FLOOR_BLOCK_S, _FLOOR_BLOCKS = 0.5, 4
@@ -58,6 +61,7 @@ class BeamActivity:
     def __init__(self, hop_s: float, stream_start_s: float) -> None:
         self._direct, self._start_s = DirectSound(hop_s), stream_start_s
         self._decay, self._peak, self._share = 10 ** (-_LEVEL_DECAY_DB_S * hop_s / 10), 0.0, 0.0
+        self._best_share = _LEARNED_SHARE / _MAX_SHARE_GAIN
         self._minima = deque([math.inf], _FLOOR_BLOCKS)
         self._floor, self._power, self._block_end_s = math.inf, 0.0, -math.inf
 
@@ -69,6 +73,8 @@ class BeamActivity:
         self._power, self._share = 0.5 * (self._power + power), self._share + _SMOOTHING * (share - self._share)
         peak = self._decay * self._peak
         self._peak = level if level > peak else peak
+        if self._share > self._best_share:
+            self._best_share = min(self._share, _LEARNED_SHARE)
         if time_s >= self._block_end_s:
             self._block_end_s = time_s + _FLOOR_BLOCK_S
             self._minima.append(math.inf)
@@ -79,8 +85,8 @@ class BeamActivity:
             return False
         if not beside_others:
             return share > _MIN_SHARE
-        a, b, c, bias = _ACTIVITY_WEIGHTS
-        return a * share + b * math.log10(self._share) + c * math.log10(level / self._peak) + bias > 0
+        (a, b, c, bias), gain = _ACTIVITY_WEIGHTS, _LEARNED_SHARE / self._best_share
+        return a * gain * share + b * math.log10(gain * self._share) + c * math.log10(level / self._peak) + bias > 0
 
 
 @dataclass(frozen=True)

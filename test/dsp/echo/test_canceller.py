@@ -122,11 +122,10 @@ def test_a_channel_that_lags_or_holds_a_microphone_is_not_used(state):
 
 def test_a_dead_microphone_stays_silent_and_costs_the_others_little():
     echo = echo_of(PLAYED)
-    broken = echo.copy()
-    broken[RATE:, 3] = 0
-    whole, left = (left_of(samples, [(PLAYED, RATE, 0.0)])[0] for samples in (echo, broken))
-    assert np.abs(left[2 * RATE :, 3]).max() < 1e-8
-    assert removed_db(echo[:, :3], left[:, :3], 3) > 15 and removed_db(echo, whole, 3) > 20
+    samples = echo + REST
+    samples[RATE:, 3] = 0
+    out = cancelled(SQUARE, samples, [(PLAYED, RATE, 0.0)], RATE)[0]
+    assert np.abs(out[2 * RATE :, 3]).max() < 1e-8 and removed_db(echo[:, :3], (out - REST)[:, :3], 3) > 25
 
 
 @pytest.mark.parametrize("limits", [(-1, 1), (-1, 0.9), (-0.9, 1)])

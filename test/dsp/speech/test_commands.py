@@ -161,3 +161,10 @@ def test_a_faint_frame_after_a_word_is_crosstalk_unless_it_lasts_or_its_mask_is_
     activity = BeamActivity(0.016, 0.0)
     frames = [(0.9, 1.0)] * 5 + [(0.02, 1e-4)] * 22 + [(share, 0.003)] * count
     assert [activity.process(0.016 * k, *cues, True) for k, cues in enumerate(frames)][-1] == active
+
+
+@pytest.mark.parametrize(("earlier_share", "active"), [(0.13, True), (0.9, False)])
+def test_a_weak_mask_is_a_newcomers_speech_but_a_known_talkers_crosstalk(earlier_share, active):
+    activity = BeamActivity(0.016, 0.0)
+    frames = [(earlier_share, 1.0)] * 10 + [(0.02, 1e-4)] * 60 + [(0.1, 0.3)] * 8
+    assert [activity.process(0.016 * k, *cues, True) for k, cues in enumerate(frames)][-1] == active
