@@ -99,7 +99,7 @@ def first_words(plan: Plan) -> None:
     cases["A television"] = _each(plan, scenes.first_word, calls, "television")
     cases["Whispered"] = _each(plan, scenes.first_word, [material.whispered(clip, 0) for clip in calls[::2]])
     cases["An order, a television"] = _each(plan, scenes.first_word, material.orders(plan.tuning)[::2], "television")
-    _table(plan, "First words", cases, ("given whole", "whole", "labels"), ("a false utterance", "any_false", "scenes"))
+    _table(plan, "First words", cases, ("captured", "whole", "labels"), ("a false utterance", "any_false", "scenes"))
 
 
 def other_sounds(plan: Plan) -> None:
@@ -116,7 +116,7 @@ def _eights(plan: Plan) -> list[list[material.Clip]]:
 def repeated_calls(plan: Plan) -> None:
     """Eight calls from one place."""
     cases = {"Eight calls": _each(plan, scenes.repeated_calls, _eights(plan))}
-    _table(plan, "Calls", cases, ("given whole", "whole", "labels"), ("one id", "one_id", "scenes"))
+    _table(plan, "Calls", cases, ("captured", "whole", "labels"), ("one id", "one_id", "scenes"))
 
 
 def _energy_share(scene: Scene, result: Path) -> float:
@@ -170,7 +170,7 @@ def _live_cases(plan: Plan) -> Iterator[tuple[str, list[Scene]]]:
 
 def through_the_node(plan: Plan) -> None:
     """First words through the live node, and the wait from where 99.5% of a word's energy has passed."""
-    print_head("Through the node", "Given whole", "Ids in a scene", "Median wait", "Nine in ten within", "Longest")
+    print_head("Through the node", "Captured", "Ids in a scene", "Median wait", "Nine in ten within", "Longest")
     for case, played in _live_cases(plan):
         runs, waits_s = [], []
         with commands.scratch() as folder:

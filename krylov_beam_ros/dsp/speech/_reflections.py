@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 
 import numpy as np
@@ -16,6 +17,8 @@ any one of these by crosstalk, but not all."""
 _MIN_LEVEL_CORRELATION = 0.5
 """A cheap first test, which spares most second talkers the other two. Higher would miss reflections."""
 _SAME_AZIMUTH_DEG = 20.0
+_DUPLICATE_AZIMUTH_DEG, _DUPLICATE_CORRELATION = 30.0, 0.8
+"""A second track so near to a talker, whose beam's level follows theirs so closely, carries the same speech."""
 
 
 def is_reflection(samples: np.ndarray, direction: np.ndarray, direct: np.ndarray, talker: np.ndarray) -> bool:
@@ -24,8 +27,7 @@ def is_reflection(samples: np.ndarray, direction: np.ndarray, direct: np.ndarray
     The image in a ceiling, a floor or a table has the talker's azimuth and a steeper elevation, where a second talker
     is unlikely. So there the envelopes alone decide.
     """
-    turn = complex(*direction[:2]) * complex(*talker[:2]).conjugate()
-    is_image = turn.real > abs(turn) * math.cos(math.radians(_SAME_AZIMUTH_DEG)) and abs(direction[2]) > abs(talker[2])
+    is_image = _azimuths_apart_deg(direction, talker) < _SAME_AZIMUTH_DEG and abs(direction[2]) > abs(talker[2])
     if not (is_image or np.vdot(samples, samples) < _MAX_POWER * np.vdot(direct, direct)):
         return False
     if _level_correlation(samples, direct) < _MIN_LEVEL_CORRELATION:
@@ -35,6 +37,21 @@ def is_reflection(samples: np.ndarray, direction: np.ndarray, direct: np.ndarray
     return sound.envelope_correlation(beam, 0) > _MIN_ENVELOPE and (
         is_image or sound.harmonic_correlation(beam, 0, 0) > _MIN_HARMONIC
     )
+
+
+def is_beside(direction: np.ndarray, talker: np.ndarray) -> bool:
+    """Whether two (3,) directions are near enough for one talker to have both tracks, as they may under loud noise."""
+    return _azimuths_apart_deg(direction, talker) < _DUPLICATE_AZIMUTH_DEG
+
+
+def is_duplicate(samples: np.ndarray, direct: np.ndarray) -> bool:
+    """Whether (n,) samples are a fainter copy of a neighbouring beam over the same time."""
+    is_fainter = np.vdot(samples, samples) < np.vdot(direct, direct)
+    return bool(is_fainter) and _level_correlation(samples, direct) > _DUPLICATE_CORRELATION
+
+
+def _azimuths_apart_deg(first: np.ndarray, second: np.ndarray) -> float:
+    return abs(math.degrees(cmath.phase(complex(*first[:2]) * complex(*second[:2]).conjugate())))
 
 
 def _level_correlation(samples: np.ndarray, direct: np.ndarray) -> float:

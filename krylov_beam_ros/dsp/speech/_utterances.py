@@ -18,7 +18,7 @@ from ..results import VOICE_RATE, RejectedSound, Utterance
 from ..vad import load_vad
 from ..vad.interface import VadDecision
 from ._events import INTERIM_S, TAIL_S, BeamActivity, Segmenter, SoundEvent
-from ._reflections import is_reflection
+from ._reflections import is_beside, is_duplicate, is_reflection
 from .framing import Framing
 from .held_beams import HeldBeams
 from .onsets import STRONG_ONSET_S, Onset, OnsetDetector
@@ -207,8 +207,19 @@ class UtteranceDetector:
     def _talker_decision(self, channel: int, start_s: float, end_s: float) -> VadDecision:
         talker, samples = self.talkers[channel], self._beam(channel, start_s, end_s)
         if talker.has_spoken or talker.segmenter.speaking:
-            return self._run_vad(samples, talker.direction, start_s, talker.segmenter.speaking)
-        return self._decide(samples, talker.direction, start_s, end_s)
+            decision = self._run_vad(samples, talker.direction, start_s, talker.segmenter.speaking)
+        else:
+            decision = self._decide(samples, talker.direction, start_s, end_s)
+        if decision.is_speech and any(
+            is_duplicate(samples, self._beam(other_channel, start_s, end_s))
+            for other_channel, other in self.talkers.items()
+            if 0 <= other.source_id < talker.source_id  # Only the later track gives way, so one of the two is kept.
+            and (other.segmenter.speaking or other.has_spoken)
+            and other.segmenter.last_s > start_s
+            and is_beside(talker.direction, other.direction)
+        ):
+            return VadDecision(decision.probability, "a reflection")
+        return decision
 
     def _onset_decision(self, onset: Onset, start_s: float, end_s: float) -> VadDecision:
         return self._decide(self._onset_beam(onset, start_s, end_s), onset.direction, start_s, end_s)

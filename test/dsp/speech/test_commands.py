@@ -9,7 +9,7 @@ from benchmarks.real_sound import material
 from krylov_beam_ros import Engine, MicArray, load_array
 from krylov_beam_ros.dsp.array.directions import vector_of
 from krylov_beam_ros.dsp.speech._events import BeamActivity
-from krylov_beam_ros.dsp.speech._reflections import is_reflection
+from krylov_beam_ros.dsp.speech._reflections import is_duplicate, is_reflection
 
 from ...conversation import VADS
 from ...scenes import RATE, SQUARE, hiss, turn_deg
@@ -168,3 +168,15 @@ def test_a_weak_mask_is_a_newcomers_speech_but_a_known_talkers_crosstalk(earlier
     activity = BeamActivity(0.016, 0.0)
     frames = [(earlier_share, 1.0)] * 10 + [(0.02, 1e-4)] * 60 + [(0.1, 0.3)] * 8
     assert [activity.process(0.016 * k, *cues, True) for k, cues in enumerate(frames)][-1] == active
+
+
+def test_only_a_fainter_copy_is_a_duplicate():
+    direct, other = (voice(seed, [(0.3, 1.5)], 2).astype(np.float32) for seed in (0, 1))
+    assert is_duplicate(0.7 * np.roll(direct, 40), direct)
+    assert not is_duplicate(1.2 * direct, direct) and not is_duplicate(0.7 * np.roll(other, 3000), direct)
+
+
+def test_a_neighbour_who_answers_at_once_is_no_duplicate():
+    samples = room((voice(0, [(0.5, 2.0), (4.2, 5.2)], 6), 45), (0.6 * voice(1, [(2.2, 3.8)], 6), 70))
+    utterances = listen(samples, follow_sources=True)[1]
+    assert any(turn_deg(each.azimuth_deg, 70) < 10 and each.start_s < 2.3 and each.end_s > 3.7 for each in utterances)
