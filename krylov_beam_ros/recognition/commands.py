@@ -16,6 +16,8 @@ _PLATT_MIDPOINT, _PLATT_SLOPE = -1.3, 2.3
 """Platt scaling of a log probability into a confidence, for whisper-base and equally many commands and pieces of other
 talk. The slope was fitted on the tuning scenes of benchmarks/recognition. The midpoint, whose confidence is 0.5,
 stands 0.3 above its fit, so that only one piece of other talk in twenty passes."""
+_ADDRESSED_ODDS = 3.0
+"""The prior odds of a command where a wake word precedes it in the greedy transcript. They are assumed, not fitted."""
 _MAX_FORCED = 2
 """Commands that are scored in full when the greedy transcript is not a command. Each costs a pass of the decoder."""
 _BREAKS = (".", ",", "!", "?", "...", "-", "。", "、", "؟", "।")
@@ -69,6 +71,7 @@ class PhraseScorer:
             # The model is never sure how often a word is repeated, so "stop, stop, stop" is scored up to the second.
             last = self._steps_to(path, ends[1]) if len(ends) > 1 else len(path.tokens)
             score = self._score(path, path.tokens, range(first if commands else 0, last))
+            score += math.log(_ADDRESSED_ODDS) / _PLATT_SLOPE if first and commands else 0.0
             best = commands.pop() if commands else spans[0][0]
         else:
             best, score = self._best_forced(path, first, decode, expected.commands if first else phrases, expected)
