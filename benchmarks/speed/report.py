@@ -103,7 +103,10 @@ def _product_rows(results: dict[str, Any]) -> Iterator[Row]:
         latencies = _each(sizes, lambda s: f"{s['latency_p99_ms']:.1f}")
         yield "Latency from block to beam, 99th percentile", "", f"{latencies} ms"
         figure = f"{cold_s / node['numba_start_s']:.1f} ({cold_s:.0f} s; {node['warm_start_s']:.1f} s with the cache)"
-        yield "First beam from an empty cache", "importing Numba and compiling one loop", figure
+        yield "First steered beam from an empty cache", "importing Numba and compiling one loop", figure
+        whole_s = node["cold_start_with_sources_s"]
+        figure = f"{whole_s / node['numba_start_s']:.1f} ({whole_s:.0f} s)"
+        yield "The same, with the scan compiled first", "the same", figure
         yield "The node's memory", "", _each(sizes, lambda s: f"{s['memory_mb']:.0f}") + " MB"
     if launched := results.get("launch"):
         parts = (f"{name} {own['core_share']:.1%}, {own['memory_mb']:.0f} MB" for name, own in launched.items())
