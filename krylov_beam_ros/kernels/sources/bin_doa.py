@@ -54,6 +54,7 @@ BIN_WEIGHT, STEADY, FIT_POWER, PURITY_POWER, WEIGHTING_SIZE = range(5)
 _ONSET_FROM, _ONSET_TO, _ONSET_SHARE = 2.0, 8.0, 0.92
 """The rise at which a bin starts to count as an onset, that at which it counts in full, and what that adds.
 Lower thresholds give more votes, and more of them to reflections."""
+_PER_DOUBLING = 1 / math.log2(_ONSET_TO / _ONSET_FROM)  # Numba 0.55 has no math.log2.
 # A tally has a layer of x, y, z and WEIGHT for all votes, one for the FOREGROUND's, and the row SQUARE.
 WEIGHT, LAYER, SQUARE, TALLY_SIZE = 3, 4, 8, 9
 
@@ -216,7 +217,7 @@ def vote_weights(ballots: Tiles, voices: Tiles, tile: int, place: int) -> Real:
     fit, purity = smaller(ballot[FIT], 1.0), smaller(ballot[PURITY], 1.0)
     log_quality = where(whitened, other[FIT_POWER], plain[FIT_POWER]) * log2(fit)
     log_quality += where(whitened, other[PURITY_POWER], plain[PURITY_POWER]) * log2(purity)
-    onset = log2(larger(ballot[RISE] * (1.0 / _ONSET_FROM), 1.0)) * (1.0 / math.log2(_ONSET_TO / _ONSET_FROM))
+    onset = log2(larger(ballot[RISE] * (1.0 / _ONSET_FROM), 1.0)) * _PER_DOUBLING
     share = where(whitened, other[STEADY], plain[STEADY]) + _ONSET_SHARE * smaller(onset, 1.0)
     weight = where(whitened, other[BIN_WEIGHT], plain[BIN_WEIGHT]) * share * (1.0 - ballot[AMBIGUITY])
     return where((ballot[FIT] > 1e-3) & (ballot[PURITY] > 1e-3), weight * exp2(log_quality), 0.0)
